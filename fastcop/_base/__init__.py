@@ -1,0 +1,1 @@
+"""Plain-Python pieces that every layer shares."""
