@@ -1,0 +1,99 @@
+"""Turning what users pass into checked values."""
+
+import math
+import operator
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastcop._base.errors import DataError
+
+Array: TypeAlias = NDArray[np.float64]
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def random_key(rng: Seed) -> int:
+    """Draw the 64-bit key of a counter-based stream; a Generator advances, as in SciPy."""
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a non-negative integer, a numpy Generator or None, not {rng!r}"
+        ) from None
+    return int(generator.integers(-(2**63), 2**63))
+
+
+def count(name: str, value: Any, least: int = 0) -> int:
+    """Check a whole number; a float such as 1e6 is accepted."""
+    try:
+        whole = int(value) if isinstance(value, float) else operator.index(value)
+    except (TypeError, ValueError, OverflowError):
+        whole = None
+    if whole is None or whole != value or isinstance(value, bool) or whole < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return whole
+
+
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "()"
+) -> float:
+    """Check a real number against an interval whose `ends` are "()", "[)", "(]" or "[]"."""
+    try:
+        x = math.nan if isinstance(value, str | bytes) or np.ndim(value) else float(value)
+    except (TypeError, ValueError):
+        x = math.nan
+    if not (low < x < high or (x == low and ends[0] == "[") or (x == high and ends[1] == "]")):
+        shown = x if x == x else value
+        raise ValueError(
+            f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {shown!r}"
+        )
+    return x
+
+
+def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
+    """Check that an option is one of the allowed words."""
+    words = list(allowed)
+    if not isinstance(value, str) or value not in words:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, words))}, not {value!r}")
+    return value
+
+
+def floats(name: str, values: ArrayLike) -> Array:
+    """Convert to an array of doubles, perhaps the caller's own; masked values become NaN."""
+    try:
+        if isinstance(values, np.ma.MaskedArray):
+            return np.asarray(np.ma.filled(values.astype(np.float64), np.nan))
+        array = np.asarray(values)
+        if array.dtype.kind in "cMm":
+            raise TypeError(f"its type is {array.dtype}")
+        return np.asarray(array, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must hold only real numbers, in equal rows ({error})") from None
+
+
+def column_names(x: Any) -> list[str] | None:
+    """Return the column labels of a DataFrame, or None for anything else."""
+    return [str(label) for label in x.columns] if hasattr(x, "columns") else None
+
+
+def observations(x: ArrayLike, *, least: int = 1, varying: bool = True) -> Array:
+    """Check an (n, d) table of finite data, and return it transposed, one variable a row."""
+    table = floats("the data", x)
+    if table.ndim != 2 or table.shape[1] < 1:
+        raise DataError(f"the data must have shape (n, d), a row an observation, not {table.shape}")
+    if len(table) < least:
+        raise DataError(f"the data have {len(table)} rows, but at least {least} are needed")
+    columns = np.ascontiguousarray(table.T)
+    low, high = columns.min(axis=1), columns.max(axis=1)
+    for j in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high)) | (varying & (low == high))):
+        names = column_names(x)
+        label = f"column {names[j]!r}" if names else f"column {j}"
+        for row in np.flatnonzero(~np.isfinite(columns[j])):
+            raise DataError(
+                f"{label} holds {columns[j, row]} in row {row} (counting from 0); "
+                "correct or remove that row"
+            )
+        raise DataError(f"{label} is constant ({low[j]:g}), so it shows no dependence; drop it")
+    return columns

@@ -1,0 +1,203 @@
+"""The result types that copulas, margins and joint models share."""
+
+import html
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+
+from fastcop._base import checks
+from fastcop._base.checks import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Model = TypeVar("Model")
+
+CRITERIA = ("aic", "aicc", "bic", "hqic")
+
+
+class Printable:
+    """Shows the text of ``str(self)`` in a terminal and, escaped, in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def __str__(self) -> str:
+        return f"<{type(self).__name__}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FitResult(Printable, Generic[Model]):
+    """A fitted model and how far it can be trusted.
+
+    Attributes
+    ----------
+    model
+        The fitted copula, margin or joint model.
+    method : str
+        The estimator.
+    loglik : float
+        The log-likelihood l at the estimate.
+    n_obs, n_params : int
+        The number n of observations and the number k of estimated parameters.
+    converged : bool
+        False if no optimum was found; the model must then not be used.
+    at_boundary : bool
+        True if the estimate lies on the edge of the family's range.
+    warnings : tuple of str
+        What was flagged, in words.
+    details : dict
+        What only this estimator has, such as a Markov chain or a stepwise path.
+    """
+
+    model: Model
+    method: str
+    loglik: float
+    n_obs: int
+    n_params: int
+    converged: bool = True
+    at_boundary: bool = False
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    # Called on first use, since errors can cost more than the fit. It must pickle.
+    _errors: Callable[[], dict[str, Any]] = dict
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The fitted model's parameters."""
+        return dict(self.model.params)  # type: ignore[attr-defined]
+
+    @cached_property
+    def stderr(self) -> dict[str, Any]:
+        """Standard errors, keyed like `params`; NaN where a flagged fit has none."""
+        return self._errors()
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, 2 k - 2 l."""
+        return 2.0 * self.n_params - 2.0 * self.loglik
+
+    @property
+    def aicc(self) -> float:
+        """The small-sample criterion, AIC + 2 k (k + 1) / (n - k - 1)."""
+        room = self.n_obs - self.n_params - 1
+        return self.aic + 2.0 * self.n_params * (self.n_params + 1) / room if room > 0 else math.inf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, k ln n - 2 l."""
+        return self.n_params * math.log(self.n_obs) - 2.0 * self.loglik
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion, 2 k ln ln n - 2 l."""
+        return 2.0 * self.n_params * math.log(math.log(self.n_obs)) - 2.0 * self.loglik
+
+    def __str__(self) -> str:
+        lines = [
+            str(self.model),
+            f"fitted by {self.method} to {self.n_obs} observations: "
+            f"log-likelihood {self.loglik:.6g}, AIC {self.aic:.6g}, BIC {self.bic:.6g}",
+        ]
+        errors = [f"{k} {v:.3g}" for k, v in self.stderr.items() if np.ndim(v) == 0]
+        if errors:
+            lines.append("standard errors: " + ", ".join(errors))
+        return "\n".join(lines + [f"warning: {warning}" for warning in self.warnings])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GofResult(Printable):
+    """A test of fit whose null distribution was simulated. Large statistics reject.
+
+    Attributes
+    ----------
+    name : str
+        Which statistic.
+    statistic : float
+        Its value for the data.
+    null : ndarray
+        Its value in each replicate that could be fitted.
+    fit : FitResult
+        The fit that was tested.
+    n_boundary, n_failed : int
+        Replicates whose estimate lay on a boundary (they are in `null`) or did not converge
+        (they are not).
+    others : dict of GofResult
+        Other statistics from the same replicates; ``result["ks"]`` looks one up.
+    """
+
+    name: str
+    statistic: float
+    null: Array
+    fit: FitResult[Any]
+    n_boundary: int = 0
+    n_failed: int = 0
+    others: Mapping[str, "GofResult"] = field(default_factory=dict)
+
+    @property
+    def pvalue(self) -> float:
+        """(1/2 + replicates at least as large) / (N + 1)."""
+        return (0.5 + int(np.count_nonzero(self.null >= self.statistic))) / (len(self.null) + 1)
+
+    def critical_value(self, alpha: float = 0.05) -> float:
+        """Return the value that the statistic exceeds with probability `alpha` under the null."""
+        level = 1.0 - checks.number("alpha", alpha, 0.0, 1.0)
+        return float(np.quantile(self.null, level, method="higher"))
+
+    def __getitem__(self, name: str) -> "GofResult":
+        results = {self.name: self, **self.others}
+        return results[checks.choice("statistic", name, results)]
+
+    def __str__(self) -> str:
+        lines = [f"{self.fit.model}: {len(self.null)} replicates"]
+        lines += [
+            f"{name:>8} = {test.statistic:<10.4g} p = {test.pvalue:<8.3g} "
+            f"5% critical value {test.critical_value():.4g}"
+            for name, test in {self.name: self, **self.others}.items()
+        ]
+        if self.n_boundary or self.n_failed:
+            lines.append(f"{self.n_boundary} replicates on a boundary, {self.n_failed} failed")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Selection(Printable):
+    """Candidate models, ranked.
+
+    Attributes
+    ----------
+    best : FitResult
+        The winner.
+    fits : dict of FitResult
+        Every candidate that could be fitted, by its name in `table`.
+    criterion : str
+        What they were ranked by.
+    rows : tuple of dict
+        The rows of `table`, best first, with the reason for any that was left out.
+    warnings : tuple of str
+        What the choice should be read with.
+    """
+
+    best: FitResult[Any]
+    fits: Mapping[str, FitResult[Any]]
+    criterion: str
+    rows: tuple[dict[str, Any], ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row a candidate, best first."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self.rows))
+
+    def __str__(self) -> str:
+        table = self.table.to_string(index=False, float_format="{:.5g}".format, na_rep="-")
+        return "\n".join([table, *(f"warning: {warning}" for warning in self.warnings)])

@@ -1,0 +1,1 @@
+"""All compiled code. docs/architecture.md explains the conventions."""

@@ -1,0 +1,86 @@
+"""Single machine operations that Numba does not expose."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_F, _I = types.float64, types.int64
+
+
+def _fma(builder: Any, *operands: Any) -> Any:
+    kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3)
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64")
+    return builder.call(function, operands)
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a b + c, rounded once where the processor can."""
+    return _F(_F, _F, _F), lambda _, builder, __, values: _fma(builder, *values)
+
+
+@intrinsic
+def bits(typing: Any, x: Any) -> Any:
+    """Return the bit pattern of a double."""
+    return _I(_F), lambda _, builder, __, values: builder.bitcast(values[0], ir.IntType(64))
+
+
+@intrinsic
+def from_bits(typing: Any, pattern: Any) -> Any:
+    """Return the double with the given bit pattern."""
+    return _F(_I), lambda _, builder, __, values: builder.bitcast(values[0], ir.DoubleType())
+
+
+@intrinsic
+def shift_right(typing: Any, pattern: Any, count: Any) -> Any:
+    """Shift right, filling with zeros."""
+    return _I(_I, _I), lambda _, builder, __, values: builder.lshr(*values)
+
+
+@intrinsic
+def accumulate(typing: Any, total: Any, term: Any) -> Any:
+    """Add in whatever order lets the loop's sum be vectorised."""
+    return _F(_F, _F), lambda _, builder, __, values: builder.fadd(*values, flags=("reassoc",))
+
+
+@intrinsic
+def select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """Choose between two doubles without a branch; compiles faster than ``if``."""
+    return _F(types.boolean, _F, _F), lambda _, builder, __, values: builder.select(*values)
+
+
+def _extreme(comparison: str) -> Any:
+    @intrinsic
+    def choose(typing: Any, x: Any, limit: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            x, limit = values
+            return builder.select(builder.fcmp_ordered(comparison, limit, x), limit, x)
+
+        return _F(_F, _F), emit
+
+    return choose
+
+
+# One instruction each. A NaN in the first argument comes through.
+minimum, maximum = _extreme("<"), _extreme(">")
+
+
+@intrinsic
+def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
+    """Evaluate c[0] + c[1] x + ... for a tuple c, as two Horner chains that run side by side."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        terms = cgutils.unpack_tuple(builder, values[1])
+        square = builder.fmul(values[0], values[0])
+        chains = []
+        for chain in (terms[1::2], terms[0::2]):
+            total = chain[-1]
+            for term in chain[-2::-1]:
+                total = _fma(builder, total, square, term)
+            chains.append(total)
+        return _fma(builder, chains[0], values[0], chains[1])
+
+    return _F(_F, types.UniTuple(_F, len(coefficients))), emit

@@ -1,0 +1,60 @@
+"""Counter-based random numbers: Philox4x32-10 (Salmon, Moraes, Dror and Shaw 2011).
+
+A number is addressed by a 64-bit key, a stream and a row, so it does not depend on which thread
+or machine asks for it. A stream is ``replicate * REPLICATE + draw``: a sampler that is handed
+`stream` may use ``stream + draw`` for any draw below 2^31.
+"""
+
+from fastcop._kernels.arithmetic import from_bits, shift_right
+from fastcop._kernels.jit import BLOCK, Doubles, inline, kernel
+from fastcop._kernels.memory import at
+
+REPLICATE = 1 << 32
+SPARE = 1 << 31
+"""The first draw that samplers leave free for their callers."""
+
+_LOW = 0xFFFFFFFF
+
+
+@inline
+def philox(key: int, stream: int, row: int) -> tuple[int, int]:
+    """Encrypt the counter (row, stream); the low half of each integer is the earlier word."""
+    c0, c1, c2, c3 = row, shift_right(row, 32), stream, shift_right(stream, 32)
+    k0, k1 = key, shift_right(key, 32)
+    # Words ride in 64-bit lanes with rubbish above, which the vector multiply ignores.
+    for _ in range(10):
+        a, b = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
+        c0, c1, c2, c3 = shift_right(b, 32) ^ c1 ^ k0, b, shift_right(a, 32) ^ c3 ^ k1, a
+        k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
+    return (c0 & _LOW) | (c1 << 32), (c2 & _LOW) | (c3 << 32)
+
+
+@inline
+def to_uniform(word: int) -> float:
+    """Map 64 random bits to the middle of one of 2^52 equal cells, so never to 0 or 1."""
+    return from_bits(shift_right(word, 12) | (0x3FF << 52)) - (1.0 - 2.0**-53)
+
+
+@inline
+def uniform_pair(key: int, stream: int, row: int) -> tuple[float, float]:
+    """Return the two uniforms at one address."""
+    a, b = philox(key, stream, row)
+    return to_uniform(a), to_uniform(b)
+
+
+@kernel
+def uniform_pairs(key: int, stream: int, row: int, u: Doubles, v: Doubles, n: int) -> None:
+    """Fill u and v with the uniforms of n rows, starting at `row`."""
+    for i in range(n):
+        u[i], v[i] = uniform_pair(key, stream, row + i)
+
+
+@kernel
+def uniform_block(key: int, stream: int, row: int, out: Doubles, d: int, n: int) -> None:
+    """Fill a block of d columns with uniforms, using the first (d + 1) // 2 draws."""
+    for j in range(d // 2):
+        uniform_pairs(key, stream + j, row, at(out, 2 * j * BLOCK), at(out, (2 * j + 1) * BLOCK), n)
+    if d % 2:
+        last = at(out, (d - 1) * BLOCK)
+        for i in range(n):
+            last[i] = uniform_pair(key, stream + d // 2, row + i)[0]

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from scipy import stats
+
+from fastcop._kernels import ranks
+
+VALUES = st.floats(allow_nan=False) | st.integers(0, 4).map(float)
+
+
+def check(x, y):
+    out = np.empty_like(x)
+    ranks.pseudo_observations(x, out, len(x))
+    np.testing.assert_array_equal(out, stats.rankdata(x) / (len(x) + 1))
+    expected = stats.kendalltau(x, y).statistic
+    assert ranks.kendall_tau(x, y, len(x)) == pytest.approx(expected, abs=1e-14)
+
+
+@given(st.lists(st.tuples(VALUES, VALUES), min_size=3, max_size=80))
+def test_any_small_sample_matches_scipy(rows):
+    x, y = np.array(rows).T.copy()
+    assume(len(set(x)) > 1 and len(set(y)) > 1)
+    check(x, y)
+
+
+@pytest.mark.parametrize("shape", [np.asarray, np.round, lambda z: np.exp(20 * z)])
+def test_large_smooth_tied_and_skewed_samples_match_scipy(shape):
+    z = np.random.default_rng(1).normal(size=(2, 20_000))
+    check(shape(z[0]), shape(z[0] + z[1]))
