@@ -1,0 +1,1 @@
+"""Kernels of the marginal distributions: one file a family, and the drivers over them."""

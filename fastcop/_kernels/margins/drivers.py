@@ -1,0 +1,87 @@
+"""Loops over samples, fitted rows and bootstrap replicates."""
+
+import math
+
+from fastcop._base.status import FAILED
+from fastcop._kernels.arithmetic import maximum
+from fastcop._kernels.folded import fold
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, kernel
+from fastcop._kernels.margins.distances import N_STATISTICS, distances
+from fastcop._kernels.margins.interface import WIDTH, call_margin, call_refit
+from fastcop._kernels.margins.transforms import to_logs
+from fastcop._kernels.memory import at, fill, heap, location, release, stack
+from fastcop._kernels.philox import REPLICATE, uniform_pairs
+
+
+@kernel
+def draw(ppf: int, theta: Doubles, key: int, start: int, out: Doubles, n: int) -> None:
+    """Write n variates from number `start` on, which is a multiple of 2 BLOCK."""
+    u, v = stack(BLOCK), stack(BLOCK)
+    for first in range(0, n, 2 * BLOCK):
+        m = min(BLOCK, n - first)
+        uniform_pairs(key, 0, (start + first) // 2, u, v, m)
+        call_margin(ppf, theta, u, at(out, first), m)
+        call_margin(ppf, theta, v, at(out, first + m), min(BLOCK, n - first - m))
+
+
+@kernel
+def apply_rows(
+    kernels: Longs, families: int, rows: Doubles, x: Doubles, out: Doubles, count: int, m: int
+) -> None:
+    """Apply each row's family's kernel to its m values; a row with no fit gives NaN."""
+    for b in range(count):
+        row = at(rows, b * WIDTH)
+        if 0.0 <= row[0] < families and row[1] == row[1] and row[2] == row[2]:
+            call_margin(kernels[int(row[0])], at(row, 1), at(x, b * m), at(out, b * m), m)
+        else:
+            fill(at(out, b * m), math.nan, m)
+
+
+@kernel
+def _sorted_uniforms(key: int, stream: int, work: Doubles, s: Doubles, n: int) -> None:
+    """Write n ordered folded uniforms, as sums of n + 1 exponential gaps; both hold n + 2."""
+    half = n // 2 + 1
+    uniform_pairs(key, stream, 0, s, at(s, half), half)
+    to_logs(0.0, 1.0, s, work, n + 1)
+    whole = 0.0
+    for i in range(n + 1):
+        whole += work[i]
+        work[i] = whole
+    for i in range(n):
+        s[i] = fold(work[i] / whole, (whole - work[i]) / whole)
+
+
+@kernel
+def replicates(
+    code: Longs,
+    ppf: int,
+    theta: Doubles,
+    grid: Doubles,
+    n: int,
+    key: int,
+    start: int,
+    count: int,
+    rows: Doubles,
+    status: Longs,
+    values: Doubles,
+) -> None:
+    """Simulate, round and refit `count` samples, and measure each fit unless `values` is null.
+
+    `grid` holds the rounding step (0 for none), one grid point and the lowest value allowed.
+    """
+    x, s = heap(n + 2), heap(n + 2)
+    step, origin = grid[0], grid[1]
+    for b in range(count):
+        _sorted_uniforms(key, (start + b) * REPLICATE, x, s, n)
+        call_margin(ppf, theta, s, x, n)
+        last = grid[2]
+        for i in range(n):
+            if step > 0.0 and abs(x[i] - origin) < 1e15 * step:
+                x[i] = origin + step * math.floor((x[i] - origin) / step + 0.5)
+            last = x[i] = maximum(x[i], last)
+        row = at(rows, b * WIDTH)
+        status[b] = call_refit(code[0], code, x, n, row)
+        if location(values) and status[b] != FAILED:
+            distances(code, x, n, row, at(values, b * N_STATISTICS))
+    release(x)
+    release(s)

@@ -1,0 +1,57 @@
+"""The method of moments where E (1 + xi z)^k is Gamma(1 - k xi), as for the GEV.
+
+For the logistic, which is `mirrored`, it is Gamma(1 - k xi) Gamma(1 + k xi).
+"""
+
+import math
+
+from fastcop._base.status import CONVERGED
+from fastcop._kernels.gamma_functions import EULER, log_gamma_bend
+from fastcop._kernels.jit import Doubles, Longs, address_of, inline, kernel
+from fastcop._kernels.margins.sample_moments import moments
+from fastcop._kernels.memory import stack_longs
+from fastcop._kernels.optimise import find_root
+
+
+@inline
+def _bend(mirrored: int, x: float) -> float:
+    return log_gamma_bend(x) + (log_gamma_bend(-x) if mirrored else 0.0)
+
+
+@inline
+def _off_zero(xi: float) -> float:
+    return 1e-8 if abs(xi) < 1e-8 else xi
+
+
+@kernel
+def power_excess(mirrored: int, k: float, xi: float) -> float:
+    """Return E t^k / (E t)^k - 1 for t = 1 + xi z."""
+    return math.expm1(_bend(mirrored, k * xi) - k * _bend(mirrored, xi))
+
+
+@kernel
+def standard_mean(mirrored: int, xi: float) -> float:
+    """Return E z."""
+    xi = 1e-100 if abs(xi) < 1e-100 else xi
+    return math.expm1(_bend(mirrored, xi) + (0.0 if mirrored else EULER * xi)) / xi
+
+
+@kernel
+def _skewness(context: Longs, xi: float) -> float:
+    xi = _off_zero(xi)
+    second, third = power_excess(context[0], 2.0, xi), power_excess(context[0], 3.0, xi)
+    return (third - 3.0 * second) / (second * math.copysign(math.sqrt(second), xi))
+
+
+@kernel
+def match_moments(mirrored: int, x: Doubles, n: int, theta: Doubles) -> int:
+    """Match the mean, variance and skewness."""
+    mean, sd, skew = moments(x, n)
+    context, limit = stack_longs(1), 1.0 / 3.0 - 1e-12
+    context[0] = mirrored
+    xi = find_root(address_of(_skewness), context, skew, -limit if mirrored else -8.0, limit)
+    xi = _off_zero(xi)
+    centre = standard_mean(mirrored, xi)
+    scale = sd * abs(xi) / ((1.0 + xi * centre) * math.sqrt(power_excess(mirrored, 2.0, xi)))
+    theta[0], theta[1], theta[2] = mean - scale * centre, scale, xi
+    return CONVERGED

@@ -1,0 +1,169 @@
+"""Recipes for fitting that compiled code can repeat on each bootstrap replicate."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastcop._base import checks
+from fastcop._base.checks import Array
+from fastcop._kernels.jit import Kernel
+from fastcop._kernels.margins import drivers, interface, refit, selection
+from fastcop._kernels.margins.distances import STATISTICS
+from fastcop._kernels.margins.interface import WIDTH
+from fastcop.margins.base import Margin
+
+PROFILE = "profile"
+
+
+class Estimator(ABC):
+    """A picklable way from a sorted sample to a row: the index of a family, then its theta."""
+
+    @property
+    @abstractmethod
+    def families(self) -> tuple[type[Margin], ...]:
+        """The families that a row's first element counts through."""
+
+    @property
+    @abstractmethod
+    def floor(self) -> float:
+        """The value that all data, and all quantiles of a fit, must exceed."""
+
+    @abstractmethod
+    def program(self) -> NDArray[np.int64]:
+        """Return the code for `call_refit`. It holds addresses, valid in this process only."""
+
+    def build(self, row: Array) -> Margin:
+        """Return the distribution that a row describes."""
+        family = self.families[int(row[0])]
+        return family(*row[1 : 1 + len(family.__dataclass_fields__)])
+
+    def fold(self, rows: Array, x: Array) -> Array:
+        """Return the folded cdf of x[b] under rows[b], for shapes (B, m) and (B, WIDTH)."""
+        return _apply([family._cdf for family in self.families], rows, x)
+
+    def unfold(self, rows: Array, s: Array) -> Array:
+        """Return the quantiles of the folded probabilities s[b] under rows[b]."""
+        return _apply([family._ppf for family in self.families], rows, s)
+
+
+def _apply(kernels: list[Kernel], rows: Array, values: Array) -> Array:
+    rows, values = (np.ascontiguousarray(a, dtype=np.float64) for a in (rows, values))
+    if values.ndim != 2 or rows.shape != (len(values), WIDTH):
+        raise ValueError(f"need shapes (B, {WIDTH}) and (B, m), not {rows.shape}, {values.shape}")
+    addresses = np.array([kernel.address for kernel in kernels], dtype=np.int64)
+    out = np.empty(values.shape)
+    drivers.apply_rows(addresses, len(addresses), rows, values, out, *values.shape)
+    return out
+
+
+@dataclass(frozen=True)
+class FamilyEstimator(Estimator):
+    """One family by one method; `lower` is its given bound, "profile", or None if it has none."""
+
+    family: type[Margin]
+    method: str
+    lower: float | str | None
+
+    @classmethod
+    def of(cls, family: type[Margin], method: str, lower: float | str | None) -> "FamilyEstimator":
+        """Check the user's options and fill in the family's default bound."""
+        if not hasattr(family, "_fitters"):
+            raise ValueError(f"{family.__name__} is not a family; use one such as GEV")
+        checks.choice(f"the method for {family.__name__}", method, family._fitters)
+        if family._bound is None:
+            if lower is not None:
+                raise ValueError(f"{family.__name__} has no lower bound to set; leave out lower")
+            return cls(family, method, None)
+        lower = family._default_lower if lower is None else lower
+        if not isinstance(lower, str):
+            return cls(family, method, checks.number("lower", lower))
+        if lower != PROFILE:
+            raise ValueError(f"lower must be a number or 'profile', not {lower!r}")
+        if method != "mle" and method not in family._threshold_fitters:
+            raise ValueError(
+                f"lower='profile' maximises a likelihood; use method='mle', not {method!r}, "
+                "or give the bound as a number"
+            )
+        return cls(family, method, lower)
+
+    @property
+    def families(self) -> tuple[type[Margin], ...]:
+        """The one family."""
+        return (self.family,)
+
+    @property
+    def estimated(self) -> list[str]:
+        """The names of the parameters that are not given."""
+        given = None if self.lower == PROFILE else self.family._bound
+        return [name for name in self.family.__dataclass_fields__ if name != given]
+
+    @property
+    def floor(self) -> float:
+        """The value that all data must exceed."""
+        if isinstance(self.lower, float):
+            return self.lower
+        return 0.0 if self.family._needs_positive_data or self.searches_bound else -np.inf
+
+    @property
+    def searches_bound(self) -> bool:
+        """Whether the bound is sought in [0, min x)."""
+        return self.lower == PROFILE and not self.family._threshold_fitters
+
+    def _kernels(self) -> tuple[Kernel, Kernel]:
+        """Return the driver and the family's kernel that it calls."""
+        fitter = self.family._fitters[self.method]
+        if self.lower != PROFILE:
+            return refit.refit_free if self.lower is None else refit.refit_given, fitter
+        if self.searches_bound:
+            return refit.refit_profile, fitter
+        if self.method == "mle":
+            return refit.refit_minimum, fitter
+        return refit.refit_free, self.family._threshold_fitters[self.method]
+
+    def program(self) -> NDArray[np.int64]:
+        """Return the code for `call_refit`."""
+        family, names = self.family, list(self.family.__dataclass_fields__)
+        driver, fitter = self._kernels()
+        code = np.zeros(interface.ENTRY, dtype=np.int64)
+        code[0], code[interface.FIT] = driver.address, fitter.address
+        code[interface.LOGPDF], code[interface.CDF] = family._logpdf.address, family._cdf.address
+        code[interface.POSITIVE] = sum(1 << j for j, k in enumerate(names) if k in family._positive)
+        code[interface.SLOT] = names.index(family._bound) if family._bound else 0
+        code[interface.AT_MINIMUM] = driver is refit.refit_minimum
+        code.view(np.float64)[interface.BOUND] = self.floor
+        return code
+
+    def run(self, x: Array) -> tuple[int, Array]:
+        """Fit sorted values, unchecked, and return the status and the row."""
+        row = np.empty(WIDTH)
+        return self._kernels()[0](self.program(), x, len(x), row), row
+
+
+@dataclass(frozen=True)
+class Selector(Estimator):
+    """The candidate of least penalty - 2 loglik whose statistic is within its critical value."""
+
+    candidates: tuple[FamilyEstimator, ...]
+    penalties: tuple[float, ...]
+    statistic: str
+    critical_values: tuple[float, ...]
+
+    @property
+    def families(self) -> tuple[type[Margin], ...]:
+        """The candidates' families."""
+        return tuple(candidate.family for candidate in self.candidates)
+
+    @property
+    def floor(self) -> float:
+        """The lowest of the candidates' floors."""
+        return min(candidate.floor for candidate in self.candidates)
+
+    def program(self) -> NDArray[np.int64]:
+        """Return the code for `call_refit`."""
+        entries = np.array([candidate.program() for candidate in self.candidates])
+        entries.view(np.float64)[:, interface.PENALTY] = self.penalties
+        entries.view(np.float64)[:, interface.CRITICAL] = self.critical_values
+        header = [selection.refit_best.address, len(entries), STATISTICS.index(self.statistic)]
+        return np.concatenate([np.array(header, dtype=np.int64), entries.ravel()])

@@ -1,0 +1,114 @@
+"""Checking a sample, fitting it and saying what is doubtful about the fit."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastcop._base import checks
+from fastcop._base.checks import Array
+from fastcop._base.errors import DataError, warn
+from fastcop._base.results import FitResult
+from fastcop._base.status import BOUNDARY, FAILED
+from fastcop.margins.estimator import FamilyEstimator
+from fastcop.margins.standard_errors import standard_errors
+
+
+def finite_sample(x: ArrayLike) -> Array:
+    """Check one column of finite values, and return them in their own order."""
+    values = checks.floats("the data", x)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise DataError(f"the data must be one column of values, not of shape {values.shape}")
+    for i in np.flatnonzero(~np.isfinite(values)):
+        shown = "NaN" if np.isnan(values[i]) else values[i]
+        raise DataError(
+            f"the data hold {shown} at position {i} (counting from 0); correct or remove that value"
+        )
+    return values
+
+
+def sorted_sample(x: ArrayLike) -> Array:
+    """Check what every family needs of a sample, and return a sorted copy."""
+    values = np.sort(finite_sample(x))
+    if len(values) < 3:
+        raise DataError(f"too few values: there are {len(values)}, and no fit takes fewer than 3")
+    if values[0] == values[-1]:
+        raise DataError(f"the data are constant ({values[0]:g}), so no distribution can be fitted")
+    return values
+
+
+def _check_suitable(estimator: FamilyEstimator, x: Array) -> None:
+    family, k, floor = estimator.family.__name__, len(estimator.estimated), estimator.floor
+    if len(x) < k + 2:
+        raise DataError(
+            f"too few values: there are {len(x)}, and the {k} parameters of {family} "
+            f"need at least {k + 2}"
+        )
+    if (distinct := 1 + np.count_nonzero(x[1:] > x[:-1])) < k:
+        raise DataError(
+            f"too few distinct values: there are {distinct}, and {family} has {k} parameters"
+        )
+    if x[0] <= floor:
+        need = "positive values" if floor == 0 else f"values above its lower bound {floor:g}"
+        kind = "zero or negative" if floor == 0 else "at or below it"
+        cure = "give a smaller bound as lower=, or " if estimator.family._bound else ""
+        raise DataError(
+            f"{family} needs {need}, but {np.count_nonzero(x <= floor)} of the {len(x)} are {kind} "
+            f"(the smallest is {x[0]:g}); {cure}choose a family such as GEV"
+        )
+
+
+def fit_sorted(estimator: FamilyEstimator, x: Array) -> FitResult[Any]:
+    """Fit the result of `sorted_sample`. What is flagged is in the result, and nothing warns."""
+    _check_suitable(estimator, x)
+    family = estimator.family
+    status, row = estimator.run(x)
+    if np.isnan(row).any():
+        raise DataError(
+            f"no {family.__name__} distribution fits these data by {estimator.method}: they are "
+            "too skewed or vary too little for it; choose another family or method"
+        )
+    model = estimator.build(row)
+    densities = model._apply(model._logpdf, x)
+    at_zero = estimator.searches_bound and model.params["lower"] == 0.0
+    notes = []
+    if status == FAILED:
+        notes.append("no maximum of the likelihood was found; do not use this fit")
+    elif status == BOUNDARY and estimator.searches_bound:
+        notes.append(
+            f"the lower bound runs into the smallest value ({x[0]:g}), where the likelihood is a "
+            "spike with no maximum, so it was held just below; give the bound as a number"
+        )
+    elif status == BOUNDARY:
+        notes.append(f"{family._edge}; try method='lmoments' or another family")
+    elif at_zero:
+        notes.append("the likelihood is highest with the lower bound at 0, the end of its range")
+    if outside := np.count_nonzero(densities == -np.inf):
+        low, high = model.support
+        notes.append(
+            f"{outside} of the values lie outside the fitted range ({low:.6g}, {high:.6g}), so the "
+            "fit calls them impossible; try method='mle' or another family"
+        )
+    return FitResult(
+        model,
+        estimator.method,
+        float(densities.sum()),
+        len(x),
+        len(estimator.estimated),
+        converged=status != FAILED,
+        at_boundary=status == BOUNDARY or at_zero,
+        warnings=tuple(f"{family.__name__}: {note}" for note in notes),
+        details={"estimator": estimator, "status": status},
+        _errors=partial(standard_errors, estimator, model, x, status),
+    )
+
+
+def fit_and_warn(estimator: FamilyEstimator, x: ArrayLike) -> FitResult[Any]:
+    """Fit a user's sample, and warn of whatever was flagged."""
+    fit = fit_sorted(estimator, sorted_sample(x))
+    for message in fit.warnings:
+        warn(message)
+    return fit

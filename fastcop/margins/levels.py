@@ -1,0 +1,144 @@
+"""Return levels with bootstrap intervals."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastcop._base import checks
+from fastcop._base.checks import Array, Seed
+from fastcop._base.errors import DataError, warn
+from fastcop._base.results import FitResult, Printable, Selection
+from fastcop._base.status import BOUNDARY, FAILED
+from fastcop._kernels.folded import fold_arrays
+from fastcop.margins.base import Margin, exceedance_probabilities
+from fastcop.margins.resampling import resample
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ODDS = np.array([1.0, 1.0 / 3.0, 3.0])  # each level, and one either side to measure its spread
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ReturnLevels(Printable):
+    """Return levels and their sampling uncertainty.
+
+    Attributes
+    ----------
+    periods, values, low, high : ndarray
+        The return periods in years, their levels, and the ends of each level's interval.
+    level : float
+        The intervals' nominal coverage.
+    n_resamples, n_boundary, n_failed : int
+        Replicates in all, those on a boundary (used) and those with no fit (not used).
+    """
+
+    periods: Array
+    values: Array
+    low: Array
+    high: Array
+    level: float
+    n_resamples: int
+    n_boundary: int
+    n_failed: int
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row a return period."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {"period": self.periods, "value": self.values, "low": self.low, "high": self.high}
+        )
+
+    def __str__(self) -> str:
+        return (
+            f"{self.table.to_string(index=False, float_format='{:.6g}'.format)}\n"
+            f"{100 * self.level:g}% intervals from {self.n_resamples} replicates "
+            f"({self.n_boundary} on a boundary, {self.n_failed} failed)"
+        )
+
+
+def return_levels(
+    fit: FitResult[Any] | Selection,
+    periods: ArrayLike,
+    *,
+    level: float = 0.95,
+    events_per_year: float = 1.0,
+    interval: str = "studentized",
+    n_resamples: int = 2000,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+) -> ReturnLevels:
+    """Estimate return levels, with intervals from a parametric bootstrap of the fit.
+
+    Parameters
+    ----------
+    fit : FitResult or Selection
+        The result of a margin's `fit`, or of `select_margin`, whose choice of family is then
+        repeated in each replicate.
+    periods : array_like
+        Return periods T in years. The level is exceeded by one event in events_per_year T.
+    level : float
+        The intervals' nominal coverage.
+    events_per_year : float
+        The mean number of values a year, taken as known.
+    interval : {"studentized", "percentile"}
+        The first resamples (q* - q) / s*, where s is the distance between the quantiles at a
+        third of and at three times the odds of q. It is exact for location-scale families. The
+        second takes quantiles of q*, and is too low for long periods and short records.
+    n_resamples : int
+        The number of replicates.
+    rng, n_jobs
+        The seed, and the number of threads.
+    """
+    estimator = None
+    if isinstance(fit, Selection):
+        fit, estimator = fit.best, fit.best.details.get("selector")
+    if not (isinstance(fit, FitResult) and isinstance(fit.model, Margin)):
+        raise ValueError(f"fit must be the result of a margin's fit or select_margin, not {fit!r}")
+    if not fit.converged:
+        raise DataError(f"the fit of {fit.model} did not converge, so it has no return levels")
+    estimator = estimator or fit.details["estimator"]
+    level = checks.number("level", level, 0.0, 1.0)
+    studentized = checks.choice("interval", interval, ("studentized", "percentile")) != "percentile"
+    count = checks.count("n_resamples", n_resamples, int(np.ceil(2.0 / (1.0 - level) - 1e-9)) - 1)
+    q = exceedance_probabilities(periods, events_per_year).reshape(-1, 1)
+    s = fold_arrays((1.0 - q) / (1.0 - q + q / _ODDS), q / (q + (1.0 - q) * _ODDS))
+
+    model, key = fit.model, checks.random_key(rng)
+    rows, status, _ = resample(estimator, model, fit.n_obs, count, key, n_jobs=n_jobs)
+    rows = rows[status != FAILED]
+    failed = count - len(rows)
+    if failed > count // 2:
+        raise DataError(f"{failed} of {count} samples from {model} could not be refitted")
+    if failed > 0.01 * count:
+        warn(f"{failed} of {count} replicates could not be fitted; the intervals leave them out")
+    fitted = model._unfold(s)
+    drawn = estimator.unfold(rows, np.broadcast_to(s.ravel(), (len(rows), s.size)))
+    drawn = drawn.reshape(len(rows), *s.shape)
+    tails = [0.5 - 0.5 * level, 0.5 + 0.5 * level]
+    if studentized:
+        low, high = _studentized(fitted, drawn, tails, estimator.floor)
+    else:
+        low, high = np.quantile(drawn[..., 0], tails, axis=0, method="weibull")
+    years, boundary = checks.floats("periods", periods).flatten(), int(np.sum(status == BOUNDARY))
+    return ReturnLevels(years, fitted[:, 0].copy(), low, high, level, count, boundary, failed)
+
+
+def _studentized(fitted: Array, drawn: Array, tails: list[float], floor: float) -> Array:
+    """Return the bootstrap-t limits, working in logarithms above a finite `floor`."""
+    with np.errstate(all="ignore"):
+        if floor > -np.inf:
+            fitted, drawn = np.log(fitted - floor), np.log(drawn - floor)
+        pivot = (drawn[..., 0] - fitted[:, 0]) / (drawn[..., 2] - drawn[..., 1])
+        upper_first = np.quantile(pivot, tails, axis=0, method="weibull")
+        limits = fitted[:, 0] - upper_first[::-1] * (fitted[:, 2] - fitted[:, 1])
+        if np.isnan(limits).any():
+            raise DataError(
+                "the fitted quantiles reach an end point or overflow, so they cannot be "
+                "studentized; use interval='percentile'"
+            )
+        return np.asarray(floor + np.exp(limits) if floor > -np.inf else limits)

@@ -1,0 +1,47 @@
+"""Every marginal family, by name."""
+
+from fastcop._base import checks
+from fastcop.margins.base import Margin
+from fastcop.margins.exponential import Exponential
+from fastcop.margins.gamma import Gamma
+from fastcop.margins.generalized_exponential import GeneralizedExponential
+from fastcop.margins.generalized_logistic import GeneralizedLogistic
+from fastcop.margins.generalized_pareto import GeneralizedPareto
+from fastcop.margins.gev import GEV
+from fastcop.margins.gumbel import Gumbel
+from fastcop.margins.inverse_gamma import InverseGamma
+from fastcop.margins.inverse_gaussian import InverseGaussian
+from fastcop.margins.log_gamma import LogGamma
+from fastcop.margins.log_pearson3 import LogPearsonIII
+from fastcop.margins.lognormal import LogNormal
+from fastcop.margins.normal import Normal
+from fastcop.margins.pearson3 import PearsonIII
+from fastcop.margins.weibull import Weibull
+
+FAMILIES: dict[str, type[Margin]] = {
+    family.name: family
+    for family in (
+        Normal,
+        LogNormal,
+        Gamma,
+        Weibull,
+        InverseGaussian,
+        GeneralizedExponential,
+        InverseGamma,
+        Exponential,
+        Gumbel,
+        GEV,
+        GeneralizedPareto,
+        GeneralizedLogistic,
+        PearsonIII,
+        LogPearsonIII,
+        LogGamma,
+    )
+}
+
+
+def family_of(family: type[Margin] | str) -> type[Margin]:
+    """Return the class that a user means by a class or a name."""
+    if isinstance(family, type) and issubclass(family, Margin):
+        return family
+    return FAMILIES[checks.choice("a margin family that is not a class", family, FAMILIES)]
