@@ -16,7 +16,7 @@ from fastcop.records._layout import find_table
 from fastcop.records._names import fold, role
 from fastcop.records._options import Options, count, listing, option
 from fastcop.records._source import load_lines
-from fastcop.records._table import Table, per_cell
+from fastcop.records._table import WORKBOOK, Table, per_cell
 from fastcop.records._units import parse_unit
 
 USGS_PEAKS = "USGS annual peaks"
@@ -46,7 +46,7 @@ def _load(path: PathLike, options: Options) -> Table:
     else:
         _keep_one_usgs_site(lines, options.station)
         table = find_table(lines, "\t" if workbook else None)
-        table.format = "Excel workbook" if workbook else _FORMATS.get(table.delimiter, "CSV")
+        table.format = WORKBOOK if workbook else _FORMATS.get(table.delimiter, "CSV")
     if not table.has_header and 2 * sum(bool(_CAMELS_ROW.fullmatch(x)) for x in head) > len(head):
         names = ["station", "year", "month", "day", "flow", "flag"]
         table.names[: len(names)] = names
@@ -123,7 +123,7 @@ def _keep_one_usgs_site(lines: list[str], wanted: str | None) -> None:
 def _one_station(table: Table, wanted: str | None) -> Table:
     columns = sorted(table.having("station"), key=lambda i: fold(table.names[i]) == "id")
     for column in columns:
-        cells = table.columns[column]
+        cells = per_cell(table.columns[column], lambda cell: " ".join(cell.split()), object)
         stations = [cell for cell in pd.unique(cells) if cell]
         numbers_rows = len(stations) == len(cells) > 1 and fold(table.names[column]) == "id"
         if not stations or numbers_rows:
@@ -207,7 +207,7 @@ def _canada(table: Table) -> Table:
 def _quebec(table: Table) -> Table:
     station = _field(table, "Station")
     if station and _field(table, "Bassin versant") and table.named("Remarque") is not None:
-        table.format = "Québec CEHQ"
+        table.format, table.unit = "Québec CEHQ", "m³/s"
         table.station_name = " ".join(station.split()[1:]) or None
     return table
 

@@ -21,8 +21,9 @@ def spacing(days: NDArray[np.datetime64]) -> str:
         return "daily"
     step = np.median(steps)
     slack = 3 if step > 20 else 1 if step > 8 else 0
-    even = step < 100 and len(steps) > 3 and np.mean(np.abs(steps - step) <= slack) > 0.8
-    return "regular" if even else "irregular"
+    # Rows only a few days apart are a thin series, however uneven; floods are never so close.
+    even = step < 5 or (step < 100 and np.mean(np.abs(steps - step) <= slack) > 0.8)
+    return "regular" if even and len(steps) > 3 else "irregular"
 
 
 def require_daily(days: NDArray[np.datetime64], cure: str = "") -> None:
@@ -149,7 +150,7 @@ def _merge_duplicates(table: Table, frame: pd.DataFrame, how: str) -> pd.DataFra
 def _clocks_went_back(clash: pd.DataFrame) -> bool:
     """Whether all clashes lie in the small hours of a Sunday, as when summer time ends."""
     when = pd.DatetimeIndex(clash["t"].to_numpy().astype("datetime64[s]"))
-    night = (when.dayofweek == 6) & (when.hour >= 1) & (when.hour <= 3)
+    night = (when.day_of_week == 6) & (when.hour >= 1) & (when.hour <= 3)
     return bool((night & when.month.isin([3, 4, 9, 10, 11])).all())
 
 

@@ -25,7 +25,8 @@ _WORD = r"[^\W\d_]{3,10}\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th|er|\.)?"
 NAMED_DATE = rf"{_DAY} {_WORD},? \d{{4}}\b|{_WORD} {_DAY},? \d{{4}}\b"
 _CLOCK = re.compile(
-    r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)? ?(z|[a-z]{3,4})? ?([+-][\d:]{1,5})?",
+    r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?"
+    r" ?(?:([ap])\.?m\.?)? ?(z|[a-z]{3,4})? ?([+-][\d:]{1,5})?",
     re.IGNORECASE,
 )
 _TIME_PART = re.compile(r"(?:[T_]|,? +)(?=\d\d?:\d\d)")
@@ -104,20 +105,20 @@ def _share(cells: Cells, test: Callable[[str], object]) -> float:
 
 
 def date_columns(table: Table) -> list[int]:
-    """Positions of the columns that are written as dates."""
-    return [i for i, cells in enumerate(table.columns) if _share(cells, is_date) > 0.5]
+    """Positions of the columns written as dates, then of those named so that hold day numbers."""
+    written = [i for i, cells in enumerate(table.columns) if _share(cells, is_date) > 0.5]
+    named = [i for i in table.having("date", "peak_date", "start") if _coded(table.columns[i])]
+    return written + named + [i for i in table.having("time", "day") if _coded(table.columns[i], 5)]
 
 
 def find_stamps(table: Table, options: Options) -> Stamps | None:
     """Find and read the dates of a table, in one column or several; None if it has none."""
     written = date_columns(table)
-    named = [i for i in table.having("date", "peak_date", "start") if _coded(table.columns[i])]
-    named += [i for i in table.having("time", "day") if _coded(table.columns[i], least=5)]
     if options.date_column is not None:
         used = [table.find(options.date_column, "date_column")]
-    elif choices := written or named:
-        best = [i for i in table.having("peak_date") + table.having("date") if i in choices]
-        used = (best or choices)[:1]
+    elif written:
+        best = [i for i in table.having("peak_date") + table.having("date") if i in written]
+        used = (best or written)[:1]
     else:
         used = _split_date_columns(table)
     if not used:

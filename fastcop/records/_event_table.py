@@ -145,7 +145,7 @@ def _years(table: Table, columns: Sequence[int]) -> np.ndarray | None:
             r"^(1[0-9]{3}|2[01][0-9]{2})(?:[.,]0+|[-/]([0-9]{2}|[0-9]{4}))?$"
         )
         year, second = (pd.to_numeric(parts[i]).to_numpy(float) for i in (0, 1))
-        year += ~np.isnan(second)
+        year = year + ~np.isnan(second)
         bad = np.isnan(year) | (~np.isnan(second) & (second % 100 != year % 100))
         if not bad.any():
             return year.astype(np.int64)
@@ -226,7 +226,7 @@ def _block_years(days: np.ndarray) -> np.ndarray:
 def _variables(table: Table, taken: list[int], options: Options) -> dict[str, int]:
     """Map each variable's name in the result to its column."""
     found = value_columns(table, taken)
-    empty = [i for i in table.having(*_VARIABLES) if i not in found and i not in taken]
+    empty = [i for i in table.having(*_VARIABLES, "flow") if i not in found and i not in taken]
     if table.format == USGS_PEAKS:
         found, empty = [table.find("peak_va", "column")], []
     roles = {i: role(table.names[i]) for i in found}

@@ -121,6 +121,8 @@ def flood_events(
     check_number("trough", trough, 0.01, 1)
     check_number("min_coverage", min_coverage, 0, 1)
     if baseflow not in ("line", "filter"):
+        if isinstance(baseflow, str) and re.fullmatch(r"\d+\.?\d*", baseflow):
+            baseflow = float(baseflow)
         check_number("baseflow, if not 'line' or 'filter',", baseflow, 0)
     if baseflow != "line" and volume != "above-baseflow":
         raise ValueError(f"baseflow={baseflow!r} needs {option('volume', 'above-baseflow')}")
@@ -149,6 +151,11 @@ def flood_events(
         raise DataError(
             f"no flow exceeds the threshold of {level:g} (the highest is {top:g}); "
             f"lower {option('threshold')}"
+        )
+    if (share := np.mean(record.x[~np.isnan(record.x)] > level)) > 0.8:
+        notes.append(
+            f"The flow exceeds the threshold of {level:g} on {share:.0%} of days, so waves run "
+            f"together; a quantile is written as {option('threshold', '90%')}."
         )
     dry = sorted({block.year for block in record.used} - {block.year for block, _ in floods})
     flags = _flag(record, floods, level, season is not None)
@@ -214,15 +221,16 @@ def _threshold(x: Flows, given: float | str) -> float:
         check_number("threshold", given, 0)
         return float(given)
     text = given.strip().lower()
-    match = re.fullmatch(r"(q|p)?(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+) ?(%|[x*×]? ?mean|[x×])?", text)
+    match = re.fullmatch(r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+) ?(%|[x*×]? ?mean|[x×])?", text)
+    mean = float(np.clip(np.nanmean(x), np.nanmin(x), np.nanmax(x)))  # exact for a constant flow
     if text == "mean":
-        return float(np.nanmean(x))
-    if match and not match[1]:
-        number = float(match[2])
-        if match[3] is None:
+        return mean
+    if match:
+        number = float(match[1])
+        if match[2] is None:
             return _threshold(x, number)
-        if match[3] != "%":
-            return number * float(np.nanmean(x))
+        if match[2] != "%":
+            return number * mean
         if 1 <= number < 100:  # 0.9% is far more often a slip for 90% than meant
             return float(np.nanquantile(x, number / 100))
     raise ValueError(

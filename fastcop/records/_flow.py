@@ -13,7 +13,7 @@ from fastcop.records._daily import daily_values, require_daily, runs
 from fastcop.records._dates import Stamps, find_stamps
 from fastcop.records._names import LABELS, role
 from fastcop.records._numbers import holds_numbers, parse_columns
-from fastcop.records._options import Options, count, listing, option
+from fastcop.records._options import Options, count, listing, option, quote
 from fastcop.records._table import Table
 from fastcop.records._units import FLOW_UNITS, conversion, flow_unit, parse_unit, split_unit
 
@@ -191,7 +191,10 @@ def flow_from(table: Table, stamps: Stamps, options: Options) -> pd.Series:
     factor, unit = conversion(unit, options.units, "the flow")
     flow = (flow * factor).rename("flow")
     _note_spike(table, flow)
-    about = describe(table, flow.isna(), codes, unit or "unit not stated")
+    what = unit or "unit not stated"
+    if table.has_header and table.unit is None:
+        what = f"column {quote(name)}, {what}"
+    about = describe(table, flow.isna(), codes, what)
     flow.attrs = {**about, "column": name, "unit": unit, "step_seconds": step}
     return flow
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fastcop._base.errors import DataError
 from fastcop.records._dates import NAMED_DATE, is_date
-from fastcop.records._names import CALENDAR, role
+from fastcop.records._names import CALENDAR, MEASURES, role
 from fastcop.records._numbers import is_number
 from fastcop.records._options import count, quote
 from fastcop.records._table import Cells, Table, per_cell
@@ -46,6 +46,7 @@ def find_table(lines: list[str], delimiter: str | None = None) -> Table:
     if names is None and (names := _commented_header(preamble, shape, delimiter)):
         preamble = preamble[:-1]
     columns, numbers = _read_body(lines, content[first:], delimiter)
+    columns += [np.full(len(numbers), "", object) for _ in range(shape.width - len(columns))]
     table = Table([], columns, numbers + 1, preamble, delimiter, has_header=names is not None)
     table = _drop_other_rows(table, lines, shape, None if header is None else rows[header])
     if delimiter == " ":
@@ -121,20 +122,19 @@ def _find_header(
     fits = [shape.fits(row) for row in rows]
     if not any(fits):
         raise DataError(f"no table starts in the first {_SAMPLE} lines; remove the text above it")
-    start = next(
-        (i for i in range(len(rows)) if fits[i] and all(fits[i : i + 3])), fits.index(True)
-    )
-    candidates = []
-    for i in range(start - 1, -1, -1):
-        row = rows[i]
-        calendar = any(role(cell) in CALENDAR for cell in row)
-        if sum(map(bool, row)) < min(2, shape.width - (row[:1] == [""])) or any(map(is_date, row)):
-            continue
-        # Station numbers may be column names, but only beside the name of a date column.
-        if len(row) >= shape.width and (not shape.numbers(row) or (calendar and not fits[i])):
-            candidates.append(i)
-        elif delimiter == " " and calendar and not any(map(is_number, row)):
-            candidates.append(i)
+
+    def opens(i: int) -> bool:
+        """Tell the first row of data from a line such as ``Exported,2023-03-21``."""
+        dated_value = shape.date is not None and shape.numbers(rows[i])
+        return bool(all(fits[i : i + 3]) or dated_value or (i and _known(rows[i - 1]) > 1))
+
+    start = next((i for i in range(len(rows)) if fits[i] and opens(i)), fits.index(True))
+    above = range(start - 1, -1, -1)
+    candidates = [i for i in above if _could_name(rows[i], shape)]
+    # A lone name over two columns of digits is a column of numbers with decimal commas.
+    lone = start and len(rows[start - 1]) == 1 and shape.date is None
+    if not candidates and lone and delimiter == ",":
+        candidates = [start - 1] if role(rows[start - 1][0]) in MEASURES else []
     if not candidates:
         first = fits.index(True)
         while (
@@ -163,6 +163,17 @@ def _find_header(
                 names[i] = f"{names[i]} ({cell.strip('()[]')})" if names[i] else cell
         first += 1
     return first, header, names
+
+
+def _could_name(row: list[str], shape: _Shape) -> bool:
+    """Whether a row above the data could be its header."""
+    if sum(map(bool, row)) < min(2, shape.width - (row[:1] == [""])) or any(map(is_date, row)):
+        return False
+    calendar = any(role(cell) in CALENDAR for cell in row)
+    if len(row) < shape.width:
+        return calendar and not any(map(is_number, row))
+    # Station numbers may be column names, but only beside the name of a date column.
+    return not shape.numbers(row) or (calendar and not shape.fits(row))
 
 
 def _known(row: list[str]) -> int:

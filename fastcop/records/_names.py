@@ -43,6 +43,7 @@ _ROLES = {
 }
 _PATTERNS = {name: re.compile(pattern) for name, pattern in _ROLES.items()}
 CALENDAR = frozenset(("date", "time", "year", "month", "day", "hour", "minute", "zone"))
+MEASURES = frozenset(("flow", "peak", "volume", "duration", "precip", "tmax", "tmin", "tmean"))
 LABELS = CALENDAR | {"flag", "parameter", "station", "counter", "peak_date", "start", "end"}
 
 

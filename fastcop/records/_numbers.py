@@ -10,8 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fastcop._base.errors import DataError
+from fastcop.records._names import MEASURES, role
 from fastcop.records._options import Options, count, option, quote
-from fastcop.records._table import Table
+from fastcop.records._table import WORKBOOK, Table
 
 _GROUP = " \xa0'’"
 _NUMBER = re.compile(
@@ -31,8 +32,11 @@ def is_number(cell: str) -> bool:
 
 
 def holds_numbers(table: Table, column: int) -> bool:
-    """Whether a column is mostly numbers, blanks and codes aside."""
+    """Whether a column is mostly numbers, blanks and codes aside, or is named as if it were."""
     distinct = [cell for cell in pd.unique(table.columns[column])[:2000] if re.search(r"\d", cell)]
+    # A measured column full of "12 m3/s" must end in an error, not be passed over.
+    if role(table.names[column]) in MEASURES:
+        return bool(distinct)
     return 2 * sum(map(is_number, distinct)) > len(distinct)
 
 
@@ -99,16 +103,21 @@ def _likely_mark(table: Table, column: int) -> str:
         return mark
     # 990 beside 1,330 and 1,290: with decimals, some would have fewer than three digits.
     hundreds = any(n >= 100 for n in whole)
-    if mark == "," and (table.delimiter == "," or (hundreds and len(marked) >= 5)):
+    grouped = hundreds and len(marked) >= 5
+    where = _place(table, column, marked[0])
+    cure = f"name the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
+    if mark == "," and grouped:
         return "."
-    if mark == "." and (table.delimiter == "," or not (hundreds or table.delimiter == ";")):
-        small = all(text.index(".") <= 2 for text in marked)
-        if not (hundreds and small and len(marked) >= 5):
-            return "."
-    raise DataError(
-        f"{_place(table, column, marked[0])} could have a decimal or a thousands mark; "
-        f"name the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"
-    )
+    if table.delimiter == ",":
+        small = all(len(text) <= 6 for text in marked)
+        doubtful = mark == "." and grouped and small
+    else:
+        doubtful = mark == "," or hundreds or table.delimiter == ";" or table.format == WORKBOOK
+    if doubtful:
+        raise DataError(f"{where} could have a decimal or a thousands mark; {cure}")
+    if mark == "," or table.delimiter != ",":
+        table.notes.append(f"Took the point as the decimal mark on {where}; otherwise {cure}.")
+    return "."
 
 
 def _to_float(text: str, mark: str) -> float | None:

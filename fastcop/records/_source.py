@@ -39,6 +39,7 @@ _PLAIN = {
     **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"), None),
     0x3000: ord(" "),
 }
+_STRAY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def load_lines(path: PathLike, options: Options) -> tuple[list[str], bool]:
@@ -107,6 +108,10 @@ def _decode(data: bytes, encoding: str | None) -> str:
                 f"byte {error.start} is not {encoding} text; "
                 f"name the right encoding with {option('encoding')}"
             ) from None
+    text = data.decode("utf-8", errors="surrogateescape")
+    odd = re.findall(r"[^\0-\x7f]", text[:100_000])
+    if 2 * sum(ord(c) in _STRAY for c in odd) <= len(odd):  # UTF-8 with a few foreign bytes
+        return text.translate(_STRAY)
     return data.decode(_code_page(data), errors="replace")
 
 

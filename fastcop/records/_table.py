@@ -13,6 +13,7 @@ from fastcop.records._options import listing, option
 from fastcop.records._units import split_unit
 
 Cells = NDArray[np.object_]
+WORKBOOK = "Excel workbook"
 
 
 def per_cell(cells: Cells, function: Callable[[str], object], dtype: DTypeLike) -> NDArray:

@@ -93,4 +93,6 @@ def _columns(table: Table, given: Mapping[str, str | int]) -> dict[str, int]:
             f"none of its columns ({listing(map(repr, table.names))}) is named like precipitation "
             "or temperature; name them with columns={'precip': ..., 'tmax': ..., 'tmin': ...}"
         )
+    if absent := [name for name in VARIABLES[:3] if name not in found]:
+        table.notes.append(f"Found no column of {listing(absent)}; name any there is in columns=.")
     return found
