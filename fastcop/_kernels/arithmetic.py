@@ -68,19 +68,40 @@ def _extreme(comparison: str) -> Any:
 minimum, maximum = _extreme("<"), _extreme(">")
 
 
+def _estrin(builder: Any, x: Any, terms: list[Any]) -> Any:
+    """Evaluate a polynomial as short Horner chains that run side by side."""
+    square = builder.fmul(x, x)
+    if len(terms) > 14:
+        even, odd = _estrin(builder, square, terms[0::2]), _estrin(builder, square, terms[1::2])
+        return _fma(builder, odd, x, even)
+    chains = []
+    for chain in (terms[1::2], terms[0::2]):
+        total = chain[-1]
+        for term in chain[-2::-1]:
+            total = _fma(builder, total, square, term)
+        chains.append(total)
+    return _fma(builder, chains[0], x, chains[1])
+
+
 @intrinsic
 def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
-    """Evaluate c[0] + c[1] x + ... for a tuple c, as two Horner chains that run side by side."""
+    """Evaluate c[0] + c[1] x + ... for a tuple c of two or more doubles."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        terms = cgutils.unpack_tuple(builder, values[1])
-        square = builder.fmul(values[0], values[0])
-        chains = []
-        for chain in (terms[1::2], terms[0::2]):
-            total = chain[-1]
-            for term in chain[-2::-1]:
-                total = _fma(builder, total, square, term)
-            chains.append(total)
-        return _fma(builder, chains[0], values[0], chains[1])
+        return _estrin(builder, values[0], cgutils.unpack_tuple(builder, values[1]))
 
     return _F(_F, types.UniTuple(_F, len(coefficients))), emit
+
+
+@intrinsic(prefer_literal=True)
+def load_tuple(typing: Any, pointer: Any, count: Any) -> Any:
+    """Read a constant number of doubles as a tuple, for `polynomial`, before a loop."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    result = types.UniTuple(_F, count.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = [builder.gep(values[0], [ir.IntType(64)(k)]) for k in range(len(result))]
+        return context.make_tuple(builder, result, [builder.load(place) for place in places])
+
+    return result(pointer, count), emit

@@ -139,3 +139,17 @@ def dot(x: Doubles, y: Doubles, n: int) -> float:
     for i in range(n):
         result = accumulate(result, x[i] * y[i])
     return result
+
+
+@kernel
+def exps(x: Doubles, out: Doubles, n: int) -> None:
+    """Write e^x for n values; calling this compiles faster than pasting `exp`."""
+    for i in range(n):
+        out[i] = exp(x[i])
+
+
+@kernel
+def logs(x: Doubles, out: Doubles, n: int) -> None:
+    """Write log x for n values; calling this compiles faster than pasting `log`."""
+    for i in range(n):
+        out[i] = log(x[i])

@@ -1,0 +1,1 @@
+"""Copula families. Their public names are exported from `fastcop` itself."""

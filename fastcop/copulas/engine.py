@@ -1,0 +1,139 @@
+"""How a Python copula becomes a program for the kernels, and how arrays are fed to it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastcop._base import checks
+from fastcop._base.checks import Array
+from fastcop._base.errors import DataError
+from fastcop._kernels import pool
+from fastcop._kernels.copulas import drivers, program
+from fastcop._kernels.jit import BLOCK, Kernel
+
+Code: TypeAlias = NDArray[np.int64]
+
+SLOTS = {
+    "sample": program.SAMPLE,
+    "logpdf": program.LOGPDF,
+    "forward": program.FORWARD,
+    "inverse": program.INVERSE,
+    "orthant": program.ORTHANT,
+    "refit": program.REFIT,
+}
+
+GRAIN = 64 * BLOCK
+"""Rows of cheap work that are worth a trip to another thread."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a program is wanted for.
+
+    Attributes
+    ----------
+    operations : frozenset of str
+        Keys of `SLOTS`. A bivariate copula also knows "h", "hinv", "h_swapped", "hinv_swapped".
+    sampler : str
+        The `method` of "sample".
+    options : dict
+        How "refit" estimates: ``details["options"]`` of the fit to repeat.
+    """
+
+    operations: frozenset[str]
+    sampler: str = "auto"
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __contains__(self, operation: str) -> bool:
+        return operation in self.operations
+
+    @property
+    def method(self) -> str:
+        """The estimator that "refit" uses."""
+        return str(self.options.get("method", "mpl"))
+
+
+def assemble(
+    *,
+    dim: int,
+    n_theta: int,
+    n_par: int,
+    prepare: Kernel,
+    kernels: Mapping[str, Kernel],
+    body: list[int],
+    settings: list[int],
+) -> Code:
+    """Lay out a code: the header, the family's `body`, and the `settings` of its fit."""
+    header = [0] * program.HEADER
+    header[program.DIM], header[program.N_THETA], header[program.N_PAR] = dim, n_theta, n_par
+    header[program.SETTINGS] = program.HEADER + len(body)
+    header[program.PREPARE] = prepare.address
+    for operation, kernel in kernels.items():
+        header[SLOTS[operation]] = kernel.address
+    return np.array(header + body + settings, dtype=np.int64)
+
+
+def points(u: ArrayLike, dim: int, name: str = "u") -> tuple[Array, bool]:
+    """Check points of the unit cube; return them as (n, dim), and whether there was just one."""
+    values = checks.floats(name, u)
+    if values.ndim not in (1, 2) or values.shape[-1] != dim:
+        raise DataError(f"{name} must have shape (n, {dim}) or ({dim},), not {values.shape}")
+    rows = np.ascontiguousarray(values.reshape(-1, dim))
+    # As unsigned integers, negative numbers, -0 and NaN all lie above 1.
+    if rows.size and rows.view(np.uint64).max() > np.float64(1.0).view(np.uint64):
+        for row, column in np.argwhere(~((rows >= 0.0) & (rows <= 1.0))):
+            raise DataError(
+                f"{name} must lie in [0, 1], but row {row}, column {column} holds "
+                f"{rows[row, column]}; pseudo_obs turns data into such values"
+            )
+        rows = np.abs(rows)  # -0 would read as a folded 1
+    return rows, values.ndim == 1
+
+
+def require_numbers(values: Array, u: Array, what: str) -> Array:
+    """Refuse to hand on a NaN."""
+    if values.size and np.isnan(values.max()):
+        row = np.argwhere(np.isnan(values))[0, 0]
+        point = np.where(np.signbit(u[row]), 1.0 + u[row], u[row]).tolist()
+        raise ValueError(
+            f"{what} cannot be computed in double precision at {point}; "
+            "use a point further from the edge of the unit cube"
+        )
+    return values
+
+
+def evaluate(operation: str, code: Code, par: Array, u: Array, n_jobs: int | None) -> Array:
+    """Apply "logpdf", "forward" or "inverse" to rows of folded probabilities."""
+    out = np.empty(len(u) if operation == "logpdf" else u.shape)
+
+    def task(start: int, stop: int) -> None:
+        drivers.evaluate_rows(SLOTS[operation], code, par, u[start:], out[start:], stop - start)
+
+    pool.map_ranges(task, len(u), grain=GRAIN, n_jobs=n_jobs)
+    return out
+
+
+def orthant(code: Code, par: Array, u: Array, above: int, atol: float, n_jobs: int | None) -> Array:
+    """Return orthant probabilities at rows of folded probabilities."""
+    out = np.empty(len(u))
+
+    def task(start: int, stop: int) -> None:
+        drivers.orthant_rows(code, par, u[start:], above, atol, out[start:], stop - start)
+
+    pool.map_ranges(task, len(u), grain=2 * BLOCK if u.shape[1] == 2 else 16, n_jobs=n_jobs)
+    return out
+
+
+def sample(code: Code, par: Array, key: int, n: int, n_jobs: int | None, first: int = 0) -> Array:
+    """Draw the n rows that start at row `first`, a multiple of BLOCK, of the key's stream."""
+    out = np.empty((n, code[program.DIM]))
+
+    def task(start: int, stop: int) -> None:
+        drivers.sample_rows(code, par, key, first + start, out[start:], stop - start)
+
+    # Pieces of 2 MB and more keep two threads from faulting on one huge page.
+    pool.map_ranges(task, n, grain=GRAIN if n < 32 * GRAIN else 8 * GRAIN, n_jobs=n_jobs)
+    return out
