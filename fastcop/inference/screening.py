@@ -154,7 +154,7 @@ def _as_frame(x: Any) -> pd.DataFrame:
         if frame.shape[1] == 0 or frame.columns.astype(str).has_duplicates:
             raise DataError("x needs at least one column of numbers, each with a name of its own")
         return frame
-    array = np.ma.filled(np.ma.asarray(x, dtype=float), np.nan)
+    array: Series = np.ma.filled(np.ma.asarray(x, dtype=float), np.nan)
     if array.ndim not in (1, 2) or 0 in array.shape[1:]:
         raise DataError(f"x must have the shape (n,) or (n, d); got {array.shape}")
     names = ["series"] if array.ndim == 1 else [f"column {i}" for i in range(array.shape[1])]

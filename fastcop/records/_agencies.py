@@ -69,7 +69,7 @@ def _field(table: Table, label: str) -> str | None:
 
 def _mopex(lines: list[str]) -> Table:
     """Rewrite the fixed-width date, whose month and day are padded with blanks."""
-    rows = []
+    rows: list[str] = []
     for line in lines:
         match = re.match(r"\s*(\d{4})([ \d]\d)([ \d]\d)(\s.*)?$", line)
         if match:
@@ -132,7 +132,7 @@ def _one_station(table: Table, wanted: str | None) -> Table:
         if len(stations) == 1:
             return table
         # Some tables name the station on the first of its rows only.
-        filled = pd.Series(np.where(cells == "", None, cells)).ffill().to_numpy()
+        filled = pd.Series(cells).mask(cells == "").ffill().to_numpy()
         return table.take(filled == table.station)
     if wanted is not None and table.named(str(wanted)) is not None:
         table.station, table.flow_column = str(wanted), table.named(str(wanted))

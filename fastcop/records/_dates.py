@@ -4,6 +4,7 @@ import datetime
 import functools
 import itertools
 import re
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -29,7 +30,6 @@ _CLOCK = re.compile(
     r" ?(?:([ap])\.?m\.?)? ?(z|[a-z]{3,4})? ?([+-][\d:]{1,5})?",
     re.IGNORECASE,
 )
-_TIME_PART = re.compile(r"(?:[T_]|,? +)(?=\d\d?:\d\d)")
 _NUMERIC = re.compile(
     r"'?(\d{1,4})(?:([-/]|\. ?)(\d\d?)\2|[年년] ?(\d\d?)[月월] ?)(\d{1,4})[.日일]?"
 )
@@ -87,11 +87,17 @@ def _fields(text: str) -> Fields | None:
 
 def is_date(cell: str) -> bool:
     """Whether a cell is written like a date, perhaps with a time; it need not be a real day."""
-    if ":" in cell:
-        cell, *clock = _TIME_PART.split(cell, 1)
-        if not (clock and _is_clock(clock[0])):
-            return False
-    return _fields(cell) is not None
+    day, clock = _split_time(cell)
+    return _fields(day) is not None and (not clock or _is_clock(clock))
+
+
+def _split_time(text: str) -> tuple[str, str]:
+    """Cut a stamp before its hour; plain slicing, as there can be millions of them."""
+    colon = text.find(":")
+    if colon < 3:
+        return text, ""
+    hour = colon - 2 if text[colon - 2].isdecimal() else colon - 1
+    return (text[:hour].rstrip(" T_,"), text[hour:]) if text[hour - 1] in " T_" else (text, "")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -257,11 +263,8 @@ def parse_dates(
             table.notes.append(
                 f"Read the dates as spreadsheet serial numbers: {cells[0]} is {texts[0][:10]}."
             )
-    days, clocks = np.empty(len(texts), object), np.empty(len(texts), object)
-    shared: dict[str, str] = {}
-    for i, text in enumerate(texts):
-        day, clock = [*_TIME_PART.split(text, 1), ""][:2] if ":" in text else (text, "")
-        days[i], clocks[i] = shared.setdefault(day, day), shared.setdefault(clock, clock)
+    parts = map(sys.intern, itertools.chain.from_iterable(map(_split_time, texts)))
+    days, clocks = np.fromiter(parts, object, 2 * len(texts)).reshape(-1, 2).T
     rows, distinct = pd.factorize(days)
     fields = [_fields(text) for text in distinct]
     _refuse(table, cells, np.array([f is None for f in fields])[rows], "is not a date")

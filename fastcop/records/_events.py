@@ -3,6 +3,7 @@
 import itertools
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -280,7 +281,7 @@ def _peaks_over(
 
 
 def _volumes(x: Flows, waves: list[Wave], level: float, kind: str, baseflow: str | float) -> Flows:
-    floor = {"total": 0.0, "above-threshold": level}.get(kind, baseflow)
+    floor: Any = {"total": 0.0, "above-threshold": level}.get(kind, baseflow)
     filtered = filtered_baseflow(x) if floor == "filter" else x
     volumes = []
     for wave in waves:

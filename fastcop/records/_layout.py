@@ -18,7 +18,7 @@ from fastcop.records._table import Cells, Table, per_cell
 from fastcop.records._units import parse_unit
 
 _SAMPLE = 400
-_CHUNK = 20_000
+_CHUNK = 5_000
 _MAX_CELLS = 150_000_000
 # Spreadsheet errors such as #N/A also begin with a hash, and may stand in the first column.
 _COMMENT = re.compile(r"\s*(\"?#(?!N/A|DIV/|VALUE!|REF!|NUM!|NAME\?|NULL!|#+[,;\t])|```|sep=.\s*$)")
@@ -206,11 +206,12 @@ def _commented_header(preamble: list[str], shape: _Shape, delimiter: str) -> lis
     return names if fitting and not shape.numbers(names) else None
 
 
-def _records(lines: list[str], rows: np.ndarray, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _records(lines: list[str], rows: np.ndarray, delimiter: str) -> Iterator[tuple]:
+    """Yield each row as its line's index and its cells, in a tuple, which the collector skips."""
     if delimiter == " ":
-        yield from ((i, _split(lines[i], " ")) for i in rows)
+        yield from ((i, *_split(lines[i], " ")) for i in rows)
         return
-    reader = csv.reader((lines[i] for i in rows), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(map(lines.__getitem__, rows), delimiter=delimiter, skipinitialspace=True)
     done = 0
     try:
         for cells in reader:
@@ -220,7 +221,7 @@ def _records(lines: list[str], rows: np.ndarray, delimiter: str) -> Iterator[tup
                     opening = _split(lines[i], delimiter)[0]
                     if is_date(opening) or is_number(opening):
                         raise csv.Error
-            yield rows[done], cells
+            yield rows[done], *cells
             done = reader.line_num
     except csv.Error:
         raise DataError(
@@ -233,11 +234,11 @@ def _read_body(lines: list[str], rows: np.ndarray, mark: str) -> tuple[list[Cell
     records, blocks, numbers = _records(lines, rows, mark), [], []
     size = width = 0
     while chunk := list(itertools.islice(records, _CHUNK)):
-        size, width = size + len(chunk), max(width, *(len(cells) for _, cells in chunk))
+        size, width = size + len(chunk), max(width, max(map(len, chunk)) - 1)
         if size * width > _MAX_CELLS:
             raise DataError(f"the table has over {_MAX_CELLS:,} cells; export fewer columns")
-        numbers.append(np.array([number for number, _ in chunk]))
-        columns = itertools.zip_longest(*(cells for _, cells in chunk), fillvalue="")
+        columns = itertools.zip_longest(*chunk, fillvalue="")
+        numbers.append(np.array(next(columns)))
         # Going through the distinct cells also makes equal cells share one string.
         blocks.append([per_cell(np.array(c, object), str.strip, object) for c in columns])
     whole = [
@@ -266,7 +267,7 @@ def _drop_other_rows(
         raise DataError("there are no rows of dates or numbers; check the export")
     last, skipped = np.flatnonzero(keep)[-1], []
     titles = [cell.casefold() for cell in header or [] if cell]
-    for i in np.flatnonzero(~keep):
+    for i in np.flatnonzero(~keep).tolist():
         row, line = [column[i] for column in table.columns], table.lines[i]
         words = [cell.casefold() for cell in row if cell]
         if words == titles or all(map(_RULE.fullmatch, row)):
@@ -298,7 +299,7 @@ def _drop_other_rows(
 def _realign(table: Table, lines: list[str], shape: _Shape) -> None:
     """Put the cells of short rows in aligned text under the columns they stand in."""
     full = table.columns[-1] != ""
-    if full.all():
+    if full.all() or not full.any():
         return
     rows = table.lines[full]
     samples = rows[:: max(1, len(rows) // _SAMPLE)]
