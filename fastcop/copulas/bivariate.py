@@ -231,7 +231,8 @@ class PairFamily(Copula):
     def _table(cls, measure: str, many: bool) -> list[int]:
         """Tabulate tau or rho, so that compiled replicates can invert it."""
         parameter = cls._domain(3 if many else 2)[0]
-        x = np.linspace(*map(parameter.to_coordinate, parameter.search), 400)
+        low, high = map(parameter.to_coordinate, parameter.search)
+        x = np.linspace(low, high, 400)
         values = np.array([getattr(cls(parameter.from_coordinate(t)), measure) for t in x])
         rising = np.diff(np.maximum.accumulate(values), prepend=-2.0) > 1e-12
         table = as_integers([*values[rising], *x[rising]])

@@ -33,7 +33,8 @@ def rotate(copula: Copula, degrees: int) -> Copula:
     """Rotate a copula; reflections compose, so a rotation applied twice undoes itself."""
     mask = rotation_mask(degrees, copula.dim)
     if isinstance(copula, Rotated):
-        copula, mask = copula.base, mask ^ copula._mask
+        mask ^= copula._mask
+        copula = copula.base
     return Rotated(copula, _DEGREES[mask]) if mask else copula
 
 

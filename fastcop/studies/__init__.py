@@ -1,0 +1,1 @@
+"""Monte Carlo studies, many-gauge batches and algorithm benchmarks."""
