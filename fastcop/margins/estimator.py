@@ -25,11 +25,6 @@ class Estimator(ABC):
     def families(self) -> tuple[type[Margin], ...]:
         """The families that a row's first element counts through."""
 
-    @property
-    @abstractmethod
-    def floor(self) -> float:
-        """The value that all data, and all quantiles of a fit, must exceed."""
-
     @abstractmethod
     def program(self) -> NDArray[np.int64]:
         """Return the code for `call_refit`. It holds addresses, valid in this process only."""
@@ -154,11 +149,6 @@ class Selector(Estimator):
     def families(self) -> tuple[type[Margin], ...]:
         """The candidates' families."""
         return tuple(candidate.family for candidate in self.candidates)
-
-    @property
-    def floor(self) -> float:
-        """The lowest of the candidates' floors."""
-        return min(candidate.floor for candidate in self.candidates)
 
     def program(self) -> NDArray[np.int64]:
         """Return the code for `call_refit`."""

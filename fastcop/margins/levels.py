@@ -94,14 +94,13 @@ def return_levels(
     rng, n_jobs
         The seed, and the number of threads.
     """
-    estimator = None
-    if isinstance(fit, Selection):
-        fit, estimator = fit.best, fit.best.details.get("selector")
+    recipe = "selector" if isinstance(fit, Selection) else "estimator"
+    fit = fit.best if isinstance(fit, Selection) else fit
     if not (isinstance(fit, FitResult) and isinstance(fit.model, Margin)):
         raise ValueError(f"fit must be the result of a margin's fit or select_margin, not {fit!r}")
     if not fit.converged:
         raise DataError(f"the fit of {fit.model} did not converge, so it has no return levels")
-    estimator = estimator or fit.details["estimator"]
+    estimator = fit.details[recipe]
     level = checks.number("level", level, 0.0, 1.0)
     studentized = checks.choice("interval", interval, ("studentized", "percentile")) != "percentile"
     count = checks.count("n_resamples", n_resamples, int(np.ceil(2.0 / (1.0 - level) - 1e-9)) - 1)
@@ -121,18 +120,19 @@ def return_levels(
     drawn = drawn.reshape(len(rows), *s.shape)
     tails = [0.5 - 0.5 * level, 0.5 + 0.5 * level]
     if studentized:
-        low, high = _studentized(fitted, drawn, tails, estimator.floor)
+        low, high = _studentized(fitted, drawn, tails, model.support[0])
     else:
         low, high = np.quantile(drawn[..., 0], tails, axis=0, method="weibull")
     years, boundary = checks.floats("periods", periods).flatten(), int(np.sum(status == BOUNDARY))
     return ReturnLevels(years, fitted[:, 0].copy(), low, high, level, count, boundary, failed)
 
 
-def _studentized(fitted: Array, drawn: Array, tails: list[float], floor: float) -> Array:
-    """Return the bootstrap-t limits, working in logarithms above a finite `floor`."""
+def _studentized(fitted: Array, drawn: Array, tails: list[float], bound: float) -> Array:
+    """Return the bootstrap-t limits of each level."""
+    # Above a lower bound, logarithms make the pivot depend less on the weight of the tail.
+    logged = (bound > -np.inf) & (np.minimum(drawn.min(axis=(0, 2)), fitted.min(axis=1)) > bound)
     with np.errstate(all="ignore"):
-        if floor > -np.inf:
-            fitted, drawn = np.log(fitted - floor), np.log(drawn - floor)
+        fitted, drawn = (np.where(logged[:, None], np.log(q - bound), q) for q in (fitted, drawn))
         pivot = (drawn[..., 0] - fitted[:, 0]) / (drawn[..., 2] - drawn[..., 1])
         upper_first = np.quantile(pivot, tails, axis=0, method="weibull")
         limits = fitted[:, 0] - upper_first[::-1] * (fitted[:, 2] - fitted[:, 1])
@@ -141,4 +141,4 @@ def _studentized(fitted: Array, drawn: Array, tails: list[float], floor: float) 
                 "the fitted quantiles reach an end point or overflow, so they cannot be "
                 "studentized; use interval='percentile'"
             )
-        return np.asarray(floor + np.exp(limits) if floor > -np.inf else limits)
+        return np.where(logged, bound + np.exp(limits), limits)

@@ -6,7 +6,7 @@ coordinates are (ln scale, xi, loc) for data standardised by the starting values
 
 import math
 
-from fastcop._base.status import CONVERGED
+from fastcop._base.status import CONVERGED, FAILED
 from fastcop._kernels.arithmetic import accumulate, maximum, minimum, polynomial, select
 from fastcop._kernels.jit import Doubles, Longs, address_of, kernel, prototype
 from fastcop._kernels.margins.transforms import to_reduced
@@ -82,6 +82,8 @@ def maximise(terms: int, heaviest: float, k: int, x: Doubles, n: int, theta: Dou
         xi = minimum(maximum(xi, -0.9 / maximum(z[n - 1], 1.1)), 0.9 / maximum(-z[0], 1.1))
         point[0], point[1], point[2] = 0.0, xi, 0.0
         status = minimise(address_of(_objective), address_of(_derivatives), context, point, box, k)
+        if point[0] <= box[0]:  # the density has collapsed onto tied values
+            status = FAILED
         value = point[k] + n * math.log(scale)
         # A stationary point counts only if it beats what the first attempt reached.
         if best == 3 or value < lowest + (1e-6 if status < best else 0.0):
