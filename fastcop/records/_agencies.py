@@ -54,8 +54,10 @@ def _load(path: PathLike, options: Options) -> Table:
     table = _one_station(_discharge_rows(table), options.station)
     for recognise in (_usgs, _canada, _quebec, _grdc):
         table = recognise(table)
-    table.unit = table.unit or parse_unit(
-        _field(table, r"(?:flow )?unit(?:s|é| of measure)?") or ""
+    table.unit = (
+        _unit_column(table)
+        or table.unit
+        or parse_unit(_field(table, r"(?:flow |datatype,)?unit(?:s|é| of measure)?") or "")
     )
     return table
 
@@ -65,6 +67,16 @@ def _field(table: Table, label: str) -> str | None:
     pattern = re.compile(rf'[#"\s]*{label}\s*[:=,;\t][\s,;"]*(.*)', re.IGNORECASE)
     values = (m[1].strip(' \t,;"') for line in table.preamble if (m := pattern.match(line)))
     return next(filter(None, values), None)
+
+
+def _unit_column(table: Table) -> str | None:
+    """The unit of a table that repeats it on every row."""
+    for column in table.having("unit")[:1]:
+        units = {parse_unit(cell) or cell for cell in pd.unique(table.columns[column]) if cell}
+        if len(units) > 1:
+            raise DataError(f"it mixes the units {listing(sorted(units))}; convert it to one")
+        return parse_unit(units.pop()) if units else None
+    return None
 
 
 def _mopex(lines: list[str]) -> Table:
@@ -126,7 +138,8 @@ def _one_station(table: Table, wanted: str | None) -> Table:
         cells = per_cell(table.columns[column], lambda cell: " ".join(cell.split()), object)
         stations = [cell for cell in pd.unique(cells) if cell]
         numbers_rows = len(stations) == len(cells) > 1 and fold(table.names[column]) == "id"
-        if not stations or numbers_rows:
+        # Beside nothing but a date, "Gauge" or "River" heads the values.
+        if not stations or numbers_rows or len(table.columns) <= 2:
             continue
         table.station = _choose(stations, wanted)
         if len(stations) == 1:

@@ -123,7 +123,8 @@ def find_stamps(table: Table, options: Options) -> Stamps | None:
     if options.date_column is not None:
         used = [table.find(options.date_column, "date_column")]
     elif written:
-        best = [i for i in table.having("peak_date") + table.having("date") if i in written]
+        titled = (i for name in ("peak_date", "date", "time") for i in table.having(name))
+        best = [i for i in titled if i in written]
         used = (best or written)[:1]
     else:
         used = _split_date_columns(table)
@@ -154,7 +155,11 @@ def _coded(cells: Cells, least: int = 3) -> bool:
 
 
 def _within(cells: Cells, low: float, high: float) -> bool:
-    return _share(cells, lambda cell: cell.isdecimal() and low <= float(cell) <= high) > 0.9
+    return _share(cells, lambda x: _whole(x).isdecimal() and low <= float(x) <= high) > 0.9
+
+
+def _whole(cell: str) -> str:
+    return re.sub(r"\.0+$", "", cell)
 
 
 def _split_date_columns(table: Table) -> list[int]:
@@ -189,7 +194,7 @@ def _join(table: Table, used: list[int]) -> Cells:
     """Write dates that are spread over several columns as one text each."""
 
     def plain(cell: str) -> str:
-        return str(month_number(cell) or cell) if cell[:1].isalpha() else cell.removesuffix(".0")
+        return str(month_number(cell) or cell) if cell[:1].isalpha() else _whole(cell)
 
     def day_of_year(text: str) -> str:
         try:
@@ -199,6 +204,11 @@ def _join(table: Table, used: list[int]) -> Cells:
         return date.date().isoformat() if text.startswith(str(date.year)) else text
 
     parts = [per_cell(table.columns[i], plain, object) for i in used]
+    if len(used) == 3 and re.match("w|hydro", fold(table.names[used[0]])):
+        autumn = per_cell(parts[1], lambda month: month in ("10", "11", "12"), bool)
+        before = per_cell(parts[0], lambda y: str(int(y) - 1) if y.isdecimal() else y, object)
+        parts[0] = np.where(autumn, before, parts[0])
+        table.notes.append("Took each water year to begin on 1 October of the year before.")
     if len(used) == 2:
         return per_cell(parts[0] + "-" + parts[1], day_of_year, object)
     if table.has_header and _within(parts[0], 0, 99):

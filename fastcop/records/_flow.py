@@ -146,6 +146,9 @@ def _flow_column(table: Table, stamps: Stamps, options: Options) -> int:
     if not table.has_header and len(numeric) > 1:  # a station number on every row
         varying = [i for i in numeric if len(set(table.columns[i])) > 1]
         numeric = varying or numeric
+    if len(table.names) == 2 and len(set(stamps.columns)) == 1:  # whatever the other is called
+        other = 1 - stamps.columns[0]
+        numeric = [other] if holds_numbers(table, other) else []
     possible = [i for i in numeric if role(table.names[i]) not in _NOT_FLOW]
     if table.format == "USGS RDB" and table.unit is None:
         possible = [i for i in possible if role(table.names[i]) == "flow"]

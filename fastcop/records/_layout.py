@@ -131,6 +131,11 @@ def _find_header(
     start = next((i for i in range(len(rows)) if fits[i] and opens(i)), fits.index(True))
     above = range(start - 1, -1, -1)
     candidates = [i for i in above if _could_name(rows[i], shape)]
+    if candidates and not _known(rows[candidates[0]]):
+        # Dated details further down, such as "data,first,1883-01-01", show that it is one of them.
+        between = range(candidates[0] + 1, start)
+        if any(any(map(is_date, rows[i])) and not fits[i] for i in between):
+            candidates = []
     # A lone name over two columns of digits is a column of numbers with decimal commas.
     lone = start and len(rows[start - 1]) == 1 and shape.date is None
     if not candidates and lone and delimiter == ",":
@@ -168,6 +173,8 @@ def _find_header(
 def _could_name(row: list[str], shape: _Shape) -> bool:
     """Whether a row above the data could be its header."""
     if sum(map(bool, row)) < min(2, shape.width - (row[:1] == [""])) or any(map(is_date, row)):
+        return False
+    if shape.date == 0 and role(row[0]) in ("station", "unit"):  # "Station,Thames" is no header
         return False
     calendar = any(role(cell) in CALENDAR for cell in row)
     if len(row) < shape.width:
@@ -301,9 +308,9 @@ def _realign(table: Table, lines: list[str], shape: _Shape) -> None:
     full = table.columns[-1] != ""
     if full.all() or not full.any():
         return
-    rows = table.lines[full]
+    rows, width = table.lines[full], len(table.columns)
     samples = rows[:: max(1, len(rows) // _SAMPLE)]
-    spans = np.array([[m.span() for m in _TOKEN.finditer(lines[i - 1])] for i in samples])
+    spans = np.array([[m.span() for m in _TOKEN.finditer(lines[i - 1])][:width] for i in samples])
     left, right = spans[:, :, 0].min(axis=0), spans[:, :, 1].max(axis=0)
     aligned = bool(np.all(right[:-1] <= left[1:]))
     for i in np.flatnonzero(~full):

@@ -11,7 +11,8 @@ _ROLES = {
     "zone": r"tz( cd)?|time ?zone",
     "flag": r"(.* )?(cd|codes?|flags?|sym|symbol\w*|qual\w*|qc|remar\w+|status|comments?|notes?|"
     r"grade|approval)( .*)?|type",
-    "parameter": r"param(eter|etre)?( parametre)?",
+    "parameter": r"param(eter|etre)?( parametre)?|variable|observed property",
+    "unit": r"unit(s|e)?( of measure)?|einheit",
     "peak_date": r"peak (date|dt|day)|date (of )?peak",
     "start": r"(start|begin)( date)?|date start|debut",
     "end": r"end( date)?|date end|fin",
@@ -44,7 +45,7 @@ _ROLES = {
 _PATTERNS = {name: re.compile(pattern) for name, pattern in _ROLES.items()}
 CALENDAR = frozenset(("date", "time", "year", "month", "day", "hour", "minute", "zone"))
 MEASURES = frozenset(("flow", "peak", "volume", "duration", "precip", "tmax", "tmin", "tmean"))
-LABELS = CALENDAR | {"flag", "parameter", "station", "counter", "peak_date", "start", "end"}
+LABELS = CALENDAR | {"flag", "parameter", "unit", "station", "counter", "peak_date", "start", "end"}
 
 
 def fold(text: str) -> str:

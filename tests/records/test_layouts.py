@@ -79,6 +79,13 @@ LAYOUTS = {
     "three columns, no header": rows("{d.year} {d.month:2} {d.day:2} {q}"),
     "day, month, year, no header": rows("{d.day},{d.month},{d.year},{q}"),
     "day of year": ["year,doy,flow", *rows("{d.year},{d.day_of_year},{q}")],
+    "details, no header": ["Unit,m3/s", "Station,Thames", *PLAIN],
+    "NRFA": ["station,id,39001", "dataType,name,Daily", "data,first,1999-12-20", *PLAIN],
+    "values headed Gauge": ["Date,Gauge", *PLAIN],
+    "date of export": ["modified,time,value,unit", *rows("2025-03-10,{d:%F},{q},ft^3/s")],
+    "stacked": ["date,variable,value", *rows("{d:%F},stage,1"), *rows("{d:%F},flow,{q}")],
+    "water years": ["WY,Month,Day,Flow", *rows("2000,{d.month},{d.day},{q}")],
+    "date parts as floats": rows("{d.year}.00 {d.month}.00 {d.day}.00 {q}"),
     "station, no header": rows("0123 {d:%F} {q}"),
 }
 
@@ -216,6 +223,7 @@ def swapped_by_a_spreadsheet():
         (with_values(["5 m3/s", "6 m3/s"]), "line 2"),
         (with_values([-2.5, -3.5, 1]), "negative"),
         (["date,stage", *PLAIN], "holds flows"),
+        (["date,flow,unit", PLAIN[0] + ",cfs", PLAIN[1] + ",m3/s"], "mixes the units"),
         (["date,flow", *rows("{d:%F},{i},5")], "more values than the header"),
         (["peak", "12,5", "14,25", "9,5"], "more values than the header"),
         (["date,flow", PLAIN[0], "soon,4", *PLAIN[2:]], "line 3: 'soon'"),
