@@ -26,6 +26,15 @@ FITS = {
     "EXP": ("(exp(r) - 1 - r) / r^2", lambda r: (mp.expm1(r) - r) / r**2, -0.3467, 0.3466, 11),
     "LOG": ("(2 atanh(s) / s - 2) / s^2, in s^2", _atanh, 0, 0.02944, 7),
     "MILLS": ("(z + 4) exp(z^2 / 2) P(Z > z), in (z - 4) / (z + 4)", _mills, -1, 1 - 1e-9, 25),
+    "SINE": ("sin(pi t) / t, in t^2 <= 1/4", lambda y: mp.pi * mp.sincpi(mp.sqrt(y)), 0, 0.25, 9),
+    "COSINE": ("cos(pi t), in t^2 <= 1/4", lambda y: mp.cospi(mp.sqrt(y)), 0, 0.25, 9),
+    "NORMAL_CENTRE": (
+        "(P(Z < z) - 1/2) / z, in z^2 - 7, for z^2 < 14",
+        lambda y: mp.hyp1f1(0.5, 1.5, -(y + 7) / 2) / mp.sqrt(2 * mp.pi),
+        -7,
+        7,
+        20,
+    ),
     "QUANTILE_CENTRE": (
         "z / (2 p - 1), in w - 3.125, where w = -log(4 p (1 - p)) < 6.25",
         lambda y: _quantile(y + 3.125) / mp.sqrt(-mp.expm1(-y - 3.125)),

@@ -3,10 +3,11 @@
 import math
 
 from fastcop._kernels import coefficients
-from fastcop._kernels.arithmetic import fma, minimum, polynomial, select
+from fastcop._kernels.arithmetic import fma, maximum, minimum, polynomial, select
 from fastcop._kernels.jit import BLOCK, Doubles, inline, kernel
-from fastcop._kernels.memory import stack
-from fastcop._kernels.vmath import exp, log, log1p
+from fastcop._kernels.memory import at, stack
+from fastcop._kernels.philox import uniform_pairs
+from fastcop._kernels.vmath import TINY, exp, log, log1p, log_usual
 
 LOG_SQRT_2PI = 0.5 * math.log(2.0 * math.pi)
 
@@ -43,6 +44,33 @@ def normal_cdfs(z: Doubles, out: Doubles, n: int) -> None:
 
 
 @kernel
+def normal_draws_to_uniforms(z: Doubles, out: Doubles, n: int) -> None:
+    """Do as `normal_cdfs`, faster, with the absolute 4e-16 accuracy that uniform draws have."""
+    far = 0
+    for i in range(n):
+        square = z[i] * z[i]
+        out[i] = fma(z[i], polynomial(square - 7.0, coefficients.NORMAL_CENTRE), 0.5)
+        far += square >= 14.0
+    for i in range(n if far else 0):
+        if z[i] * z[i] >= 14.0:
+            normal_cdfs(at(z, i), at(out, i), 1)
+
+
+@kernel
+def normal_pairs(key: int, stream: int, row: int, x: Doubles, y: Doubles, n: int) -> None:
+    """Draw n <= BLOCK pairs of independent normals by the method of Box and Muller."""
+    u, v, radius = stack(BLOCK), stack(BLOCK), stack(BLOCK)
+    uniform_pairs(key, stream, row, u, v, n)
+    for i in range(n):
+        radius[i] = log_usual(u[i])
+    for i in range(n):
+        t = v[i] - 0.5  # half the angle, over pi
+        sin, cos = t * polynomial(t * t, coefficients.SINE), polynomial(t * t, coefficients.COSINE)
+        size = math.sqrt(-8.0 * radius[i])
+        x[i], y[i] = size * fma(cos, cos, -0.5), size * sin * cos
+
+
+@kernel
 def normal_quantiles(p: Doubles, out: Doubles, n: int) -> None:
     """Compute the quantiles of n folded probabilities; `out` must not be `p`."""
     w = stack(BLOCK)
@@ -51,7 +79,7 @@ def normal_quantiles(p: Doubles, out: Doubles, n: int) -> None:
         far = 0
         for i in range(m):
             s = abs(p[start + i])
-            w[i] = -log(4.0 * s * (1.0 - s))
+            w[i] = -log_usual(maximum(4.0 * s * (1.0 - s), TINY))
             far += w[i] >= 6.25
         for i in range(m):
             s = p[start + i]
@@ -63,7 +91,10 @@ def normal_quantiles(p: Doubles, out: Doubles, n: int) -> None:
             if w[i] >= 6.25:
                 far -= 1
                 s = p[start + i]
-                ratio = polynomial(log(minimum(w[i], 750.0)) - 4.25, coefficients.QUANTILE_TAIL)
+                if w[i] > 700.0:
+                    w[i] = -math.log(4.0 * abs(s) * (1.0 - abs(s)))
+                depth = log_usual(minimum(w[i], 750.0))
+                ratio = polynomial(depth - 4.25, coefficients.QUANTILE_TAIL)
                 centred = 2.0 * s - math.copysign(1.0, s)
                 out[start + i] = math.copysign(ratio * math.sqrt(w[i]), centred)
             i += 1

@@ -16,17 +16,30 @@ SPARE = 1 << 31
 _LOW = 0xFFFFFFFF
 
 
+_Counter = tuple[int, int, int, int]
+
+
+@inline
+def _round(counter: _Counter, key: int, r: int) -> _Counter:
+    """Apply round r. Words ride in 64-bit lanes with rubbish above, which the multiply ignores."""
+    c0, c1, c2, c3 = counter
+    k0, k1 = key + r * 0x9E3779B9, shift_right(key, 32) + r * 0xBB67AE85
+    a, b = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
+    return shift_right(b, 32) ^ c1 ^ k0, b, shift_right(a, 32) ^ c3 ^ k1, a
+
+
+@inline
+def _words(counter: _Counter) -> tuple[int, int]:
+    return (counter[0] & _LOW) | (counter[1] << 32), (counter[2] & _LOW) | (counter[3] << 32)
+
+
 @inline
 def philox(key: int, stream: int, row: int) -> tuple[int, int]:
     """Encrypt the counter (row, stream); the low half of each integer is the earlier word."""
-    c0, c1, c2, c3 = row, shift_right(row, 32), stream, shift_right(stream, 32)
-    k0, k1 = key, shift_right(key, 32)
-    # Words ride in 64-bit lanes with rubbish above, which the vector multiply ignores.
-    for _ in range(10):
-        a, b = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
-        c0, c1, c2, c3 = shift_right(b, 32) ^ c1 ^ k0, b, shift_right(a, 32) ^ c3 ^ k1, a
-        k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
-    return (c0 & _LOW) | (c1 << 32), (c2 & _LOW) | (c3 << 32)
+    counter = row, shift_right(row, 32), stream, shift_right(stream, 32)
+    for r in range(10):
+        counter = _round(counter, key, r)
+    return _words(counter)
 
 
 @inline
@@ -45,7 +58,18 @@ def uniform_pair(key: int, stream: int, row: int) -> tuple[float, float]:
 @kernel
 def uniform_pairs(key: int, stream: int, row: int, u: Doubles, v: Doubles, n: int) -> None:
     """Fill u and v with the uniforms of n rows, starting at `row`."""
-    for i in range(n):
+    # Two counters at once fill the time that each round spends waiting for its multiplies.
+    half = n // 8 * 4
+    for i in range(half):
+        first = row + i, shift_right(row + i, 32), stream, shift_right(stream, 32)
+        second = row + half + i, shift_right(row + half + i, 32), first[2], first[3]
+        for r in range(10):
+            first, second = _round(first, key, r), _round(second, key, r)
+        a, b = _words(first)
+        c, d = _words(second)
+        u[i], v[i] = to_uniform(a), to_uniform(b)
+        u[half + i], v[half + i] = to_uniform(c), to_uniform(d)
+    for i in range(2 * half, n):
         u[i], v[i] = uniform_pair(key, stream, row + i)
 
 

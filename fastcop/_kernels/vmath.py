@@ -1,7 +1,8 @@
 """Elementary functions without branches or library calls, so that loops over them vectorise.
 
 `exp`, `expm1`, `log` and `log1p` are within 4 ulp, and treat zeros, subnormals, infinities and
-NaN as C does. `math.sqrt`, `math.copysign` and `abs` vectorise as they are.
+NaN as C does. Their `_usual` twins skip all that, for half the price, where the caller knows the
+range. `math.sqrt`, `math.copysign` and `abs` vectorise as they are.
 """
 
 import math
@@ -30,15 +31,36 @@ _SQRT_HALF = 0x3FE6A09E667F3BCD
 
 
 @inline
-def exp_parts(x: float) -> tuple[float, float, float]:
-    """Return (q, a, b) with exp(x) = (1 + q) a b; two powers of two reach the subnormals."""
-    x = minimum(maximum(x, -746.0), 710.0)
+def _exp_reduced(x: float) -> tuple[float, int]:
+    """Return q, and k in the low bits of an integer, with exp(x) = (1 + q) 2^k."""
     rounded = fma(x, 1.0 / LN2, _ROUNDER)
     k = rounded - _ROUNDER
     r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
-    half = shift_right(bits(rounded), 1)
-    a, b = from_bits((half << 52) + _ONE), from_bits(((bits(rounded) - half) << 52) + _ONE)
-    return fma(r * r, polynomial(r, coefficients.EXP), r), a, b
+    return fma(r * r, polynomial(r, coefficients.EXP), r), bits(rounded)
+
+
+@inline
+def exp_usual(x: float) -> float:
+    """Return e^x for |x| <= 708."""
+    q, k = _exp_reduced(x)
+    scale = from_bits((k << 52) + _ONE)
+    return fma(q, scale, scale)
+
+
+@inline
+def expm1_usual(x: float) -> float:
+    """Return e^x - 1 for |x| <= 708."""
+    q, k = _exp_reduced(x)
+    scale = from_bits((k << 52) + _ONE)
+    return fma(q, scale, scale - 1.0)
+
+
+@inline
+def exp_parts(x: float) -> tuple[float, float, float]:
+    """Return (q, a, b) with exp(x) = (1 + q) a b; two powers of two reach the subnormals."""
+    q, k = _exp_reduced(minimum(maximum(x, -746.0), 710.0))
+    half = shift_right(k, 1)
+    return q, from_bits((half << 52) + _ONE), from_bits(((k - half) << 52) + _ONE)
 
 
 @inline
@@ -71,11 +93,31 @@ def _split(y: float) -> tuple[float, float, float]:
 
 
 @inline
-def _log_reduced(k: float, f: float, y: float) -> float:
-    """Return k log 2 + log(1 + f), or the special value that the argument y calls for."""
+def _log_series(k: float, f: float) -> float:
+    """Return k log 2 + log(1 + f) for small f."""
     s = f / (2.0 + f)
     z = s * s
-    result = fma(k, LN2, fma(s, fma(z, polynomial(z, coefficients.LOG), -f), f))
+    return fma(k, LN2, fma(s, fma(z, polynomial(z, coefficients.LOG), -f), f))
+
+
+@inline
+def log_usual(x: float) -> float:
+    """Return log x for finite x >= TINY."""
+    k, m, _ = _split(x)
+    return _log_series(k, m - 1.0)
+
+
+@inline
+def log_sum_usual(a: float, x: float) -> float:
+    """Return log(a + x) without rounding the sum, for a = 0 or 1 and TINY <= a + x <= 1e307."""
+    k, _, scale = _split(a + x)
+    return _log_series(k, fma(x, scale, fma(a, scale, -1.0)))
+
+
+@inline
+def _log_reduced(k: float, f: float, y: float) -> float:
+    """Return k log 2 + log(1 + f), or the special value that the argument y calls for."""
+    result = _log_series(k, f)
     special = select(y == 0.0, -math.inf, select(y < 0.0, math.nan, y))
     return select((y > 0.0) & (y < math.inf), result, special)
 
@@ -151,5 +193,12 @@ def exps(x: Doubles, out: Doubles, n: int) -> None:
 @kernel
 def logs(x: Doubles, out: Doubles, n: int) -> None:
     """Write log x for n values; calling this compiles faster than pasting `log`."""
+    unusual = 0
     for i in range(n):
-        out[i] = log(x[i])
+        unusual += not (x[i] >= TINY) & (x[i] < math.inf)
+    if unusual:
+        for i in range(n):
+            out[i] = log(x[i])
+    else:
+        for i in range(n):
+            out[i] = log_usual(x[i])

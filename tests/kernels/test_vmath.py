@@ -19,6 +19,7 @@ def over_array(function):
 
 
 NAMES = ("exp", "expm1", "log", "log1p", "log1mexp", "log1pexp")
+NAMES += ("exp_usual", "expm1_usual", "log_usual")
 LOOPS = {name: over_array(getattr(vmath, name)) for name in NAMES}
 LOOPS |= {name: over_array(getattr(folded, name)) for name in ("log_lower", "from_log")}
 LOOPS["normal_logcdf"] = over_array(normal.normal_logcdf)
@@ -51,6 +52,9 @@ NEGATIVE = -np.abs(WIDE)
         ("expm1", mp.expm1, np.append(WIDE, 709.78)),
         ("log", mp.log, np.append(POSITIVE, [1 + 2**-52, 1 - 2**-53, 1.79e308, 5e-324])),
         ("log1p", mp.log1p, np.concatenate([POSITIVE, -SMALL, -RNG.random(2000), [1.79e308]])),
+        ("exp_usual", mp.exp, WIDE[np.abs(WIDE) <= 708]),
+        ("expm1_usual", mp.expm1, WIDE[np.abs(WIDE) <= 708]),
+        ("log_usual", mp.log, POSITIVE[POSITIVE >= vmath.TINY]),
         ("log1pexp", lambda x: mp.log1p(mp.exp(x)), WIDE),
         ("log1mexp", lambda x: mp.log(-mp.expm1(x)) if x > -1 else mp.log1p(-mp.exp(x)), NEGATIVE),
         ("log_lower", lambda s: mp.log(s) if s > 0 else mp.log1p(s), np.append(SMALL, -SMALL)),
@@ -96,3 +100,9 @@ def test_normal_quantile_keeps_both_tails():
     p = np.concatenate([RNG.random(5000), SMALL, 10.0 ** RNG.uniform(-6, 0, 2000), [0, 0.5, 1]])
     np.testing.assert_allclose(run(normal.normal_quantiles, p), special.ndtri(p), rtol=2e-15)
     np.testing.assert_allclose(run(normal.normal_quantiles, -p), -special.ndtri(p), rtol=2e-15)
+
+
+def test_draws_become_uniforms_with_absolute_accuracy():
+    z = np.linspace(-8, 8, 5001)
+    got = folded.unfold(run(normal.normal_draws_to_uniforms, z))
+    np.testing.assert_allclose(got, special.ndtr(z), atol=6e-16, rtol=0)

@@ -4,10 +4,22 @@ import math
 
 from fastcop._kernels.arithmetic import maximum, minimum, select
 from fastcop._kernels.copulas.pair import PairKernels, exponential_scores
+from fastcop._kernels.copulas.program import column
 from fastcop._kernels.folded import from_log, lower, upper
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, kernel
 from fastcop._kernels.memory import stack
-from fastcop._kernels.vmath import exp, exp_and_expm1, expm1, log1p, log_shifted
+from fastcop._kernels.philox import uniform_pairs
+from fastcop._kernels.vmath import (
+    exp,
+    exp_and_expm1,
+    exp_usual,
+    expm1,
+    expm1_usual,
+    log1p,
+    log_shifted,
+    log_sum_usual,
+    log_usual,
+)
 
 
 @kernel
@@ -119,4 +131,29 @@ def hinv(par: Doubles, u: Doubles, w: Doubles, out: Doubles, n: int) -> None:
     _spread(theta, theta, x, theta / (1.0 + theta), y, out, n)
 
 
-KERNELS = PairKernels(logpdf, h, hinv, cdf, sf, scores=exponential_scores, prepare=prepare)
+@kernel
+def sample(
+    code: Longs, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int
+) -> None:
+    """Invert h without its guards, where powers of a uniform draw cannot overflow."""
+    theta, a, b, c, v = par[0], stack(BLOCK), stack(BLOCK), stack(BLOCK), column(out, 1)
+    uniform_pairs(key, stream, row, out, a, n)
+    if not 0.0 < theta < 18.0:
+        hinv(par, out, a, v, n)
+        return
+    share, inverse = -theta / (1.0 + theta), -1.0 / theta
+    for i in range(n):
+        b[i] = log_usual(a[i])
+    for i in range(n):
+        c[i] = log_usual(out[i])
+    for i in range(n):
+        a[i] = expm1_usual(share * b[i]) * exp_usual(-theta * c[i])
+    for i in range(n):
+        b[i] = log_sum_usual(1.0, a[i])
+    for i in range(n):
+        v[i] = exp_usual(inverse * b[i])
+
+
+KERNELS = PairKernels(
+    logpdf, h, hinv, cdf, sf, scores=exponential_scores, prepare=prepare, sample=sample
+)

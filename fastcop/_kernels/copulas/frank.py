@@ -7,7 +7,7 @@ from fastcop._kernels.copulas.pair import PairKernels, radially_symmetric
 from fastcop._kernels.folded import fold, lower, upper
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, kernel
 from fastcop._kernels.memory import stack
-from fastcop._kernels.vmath import exp, expm1, log, log1p, log1pexp
+from fastcop._kernels.vmath import exp, exp_usual, expm1, log, log1p, log1pexp, log_sum_usual
 
 _LOG_SINHC = (0.0, 1 / 24, -1 / 2880, 1 / 181440, -1 / 9676800)  # log(sinh(t/2) / (t/2)) in t^2
 
@@ -98,20 +98,20 @@ def hinv(par: Doubles, u: Doubles, w: Doubles, out: Doubles, n: int) -> None:
     """Write the v with h(u, v) = w, from the smaller of e^(theta v) - 1 and its mirror image."""
     t, sign, k, a, b = par[0], par[1], par[2], stack(BLOCK), stack(BLOCK)
     inverse = 1.0 / t
-    for i in range(n):
-        a[i] = exp(-t * lower(sign * u[i]))
     if t < 300.0:
         corner = math.exp(-t)
+        for i in range(n):
+            a[i] = exp_usual(-t * lower(sign * u[i]))
         for i in range(n):
             p, q = lower(w[i]), upper(w[i])
             b[i] = k * fold(p / (p * corner + q * a[i]), q * a[i] / (corner * (q * a[i] + p)))
         for i in range(n):
-            out[i] = math.copysign(inverse * log1p(abs(b[i])), b[i])
+            out[i] = math.copysign(inverse * log_sum_usual(1.0, abs(b[i])), b[i])
         return
     for i in range(n):
         p, q, below, above = lower(w[i]), upper(w[i]), lower(sign * u[i]), upper(sign * u[i])
         rising = t * below + log(p / (p * exp(-t * above) + q))
-        falling = t * above + log(q / (q * a[i] + p))
+        falling = t * above + log(q / (q * exp(-t * below) + p))
         out[i] = math.copysign(inverse * log1pexp(minimum(rising, falling)), falling - rising)
 
 

@@ -4,9 +4,15 @@ import math
 
 from fastcop._kernels.copulas.elliptical_cdf import CDF_ERROR, plackett
 from fastcop._kernels.copulas.pair import PairKernels, finite, radially_symmetric
-from fastcop._kernels.jit import BLOCK, Doubles, kernel
+from fastcop._kernels.copulas.program import column
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, kernel
 from fastcop._kernels.memory import stack
-from fastcop._kernels.normal import normal_cdfs, normal_quantiles
+from fastcop._kernels.normal import (
+    normal_cdfs,
+    normal_draws_to_uniforms,
+    normal_pairs,
+    normal_quantiles,
+)
 
 
 @kernel
@@ -64,4 +70,18 @@ def sf() -> None:
     """Write P(U > u, V > v)."""
 
 
-KERNELS = PairKernels(logpdf, h, hinv, cdf, sf, cdf_error=CDF_ERROR, scores=scores)
+@kernel
+def sample(
+    code: Longs, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int
+) -> None:
+    """Draw correlated normals and turn them into uniforms."""
+    rho, x, y = par[0], stack(BLOCK), stack(BLOCK)
+    spread = math.sqrt((1.0 - rho) * (1.0 + rho))
+    normal_pairs(key, stream, row, x, y, n)
+    for i in range(n):
+        y[i] = rho * x[i] + spread * y[i]
+    normal_draws_to_uniforms(x, out, n)
+    normal_draws_to_uniforms(y, column(out, 1), n)
+
+
+KERNELS = PairKernels(logpdf, h, hinv, cdf, sf, cdf_error=CDF_ERROR, scores=scores, sample=sample)

@@ -4,12 +4,23 @@ import math
 
 from fastcop._kernels.arithmetic import maximum, minimum, select
 from fastcop._kernels.copulas.pair import PairKernels, exponential_scores
-from fastcop._kernels.copulas.program import column
 from fastcop._kernels.folded import from_log, upper
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, kernel
 from fastcop._kernels.memory import stack
 from fastcop._kernels.philox import uniform_pairs
-from fastcop._kernels.vmath import exp, expm1, exps, log1mexp, log1p, log1pexp, logs
+from fastcop._kernels.vmath import (
+    exp,
+    exp_usual,
+    expm1,
+    expm1_usual,
+    exps,
+    log1mexp,
+    log1p,
+    log1pexp,
+    log_sum_usual,
+    log_usual,
+    logs,
+)
 
 TWO_COLUMNS = 2 * BLOCK
 
@@ -18,7 +29,8 @@ TWO_COLUMNS = 2 * BLOCK
 def scores(u: Doubles, out: Doubles, n: int) -> None:
     """Write the columns x = -log u and log x."""
     exponential_scores(u, out, n)
-    logs(out, column(out, 1), n)
+    for i in range(n):
+        out[BLOCK + i] = log_usual(out[i])
 
 
 @kernel
@@ -28,9 +40,9 @@ def _norm(theta: float, x: Doubles, y: Doubles, growth: Doubles, extra: Doubles,
     for i in range(n):
         extra[i] = exp(-theta * abs(x[BLOCK + i] - y[BLOCK + i]))
     for i in range(n):
-        growth[i] = inverse * log1p(extra[i])
+        growth[i] = inverse * log_sum_usual(1.0, extra[i])
     for i in range(n):
-        extra[i] = maximum(x[i], y[i]) * expm1(growth[i])
+        extra[i] = maximum(x[i], y[i]) * expm1_usual(growth[i])
 
 
 @kernel
@@ -61,7 +73,7 @@ def logpdf(par: Doubles, x: Doubles, y: Doubles, out: Doubles, n: int) -> None:
         gain[i] -= delta * (abs(x[BLOCK + i] - y[BLOCK + i]) + 2.0 * growth[i])
         extra[i] = delta / (maximum(x[i], y[i]) + extra[i])
     for i in range(n):
-        out[i] = gain[i] + log1p(extra[i])
+        out[i] = gain[i] + log_sum_usual(1.0, minimum(extra[i], 1e307))
 
 
 @kernel
@@ -145,15 +157,16 @@ def sample(
     inverse = 1.0 / theta
     uniform_pairs(key, stream, row, a, b, n)
     for i in range(n):
-        a[i] *= minimum(theta * b[i], 1.0)
-    logs(a, size, n)
+        size[i] = log_usual(a[i] * minimum(theta * b[i], 1.0))
     uniform_pairs(key, stream + 1, row, a, b, n)
     for j in range(2):
-        logs(a, b, n)
         for i in range(n):
+            b[i] = log_usual(a[i])
             a[i] = 1.0 - a[i]
-            c[i] = size[i] * exp(inverse * b[i])
-        exps(c, column(out, j), n)
+        for i in range(n):
+            c[i] = size[i] * exp_usual(inverse * b[i])
+        for i in range(n):
+            out[j * BLOCK + i] = exp_usual(c[i])
 
 
 KERNELS = PairKernels(logpdf, h, hinv, cdf, sf, scores=scores, sample=sample)

@@ -24,6 +24,7 @@ from fastcop._kernels.jit import (
 )
 from fastcop._kernels.memory import at, copy, doubles_at, fill, location, stack, stack_longs
 from fastcop._kernels.quadrature import POINTS, integrate
+from fastcop._kernels.vmath import log_sum_usual
 
 SCORES, DENSITY, H, HINV, H_SWAPPED, HINV_SWAPPED, CDF, SF, CDF_ERROR = range(HEADER, HEADER + 9)
 PAIR_HEADER = HEADER + 9
@@ -57,8 +58,15 @@ def plain_scores(u: Doubles, out: Doubles, n: int) -> None:
 @kernel
 def exponential_scores(u: Doubles, out: Doubles, n: int) -> None:
     """Write -log u, with finite stand-ins at the ends from which the limits follow."""
+    ends = 0
     for i in range(n):
-        out[i] = minimum(maximum(-log_lower(u[i]), _EDGE), 1e30)
+        ends += not (abs(u[i]) >= _EDGE) & (abs(u[i]) < 1.0)
+    if ends:
+        for i in range(n):
+            out[i] = minimum(maximum(-log_lower(u[i]), _EDGE), 1e30)
+    else:
+        for i in range(n):
+            out[i] = -log_sum_usual(select(u[i] < 0.0, 1.0, 0.0), u[i])
 
 
 @dataclass(frozen=True)
