@@ -1,0 +1,1 @@
+"""Kernels for tests of fit, Kendall functions and posterior sampling."""
