@@ -1,0 +1,91 @@
+"""The copula models that a user may name, and those that are tried when none is named."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from fastcop.copulas.base import Copula
+from fastcop.copulas.registry import FAMILIES
+from fastcop.copulas.rotated import rotation_mask
+
+_NESTED = ("clayton", "gumbel", "frank", "joe")
+_STRUCTURES = (*(f"nested-{name}" for name in _NESTED), "vine")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A family, its rotation and the options of its fit; or the reason not to try it."""
+
+    label: str
+    family: type[Copula]
+    rotation: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+    skipped: str = ""
+
+
+def named(family: Any) -> Candidate:
+    """Look up a copula class or its name."""
+    if isinstance(family, type) and issubclass(family, Copula):
+        return Candidate(family.name, family)
+    if not isinstance(family, str) or family not in (*FAMILIES, *_STRUCTURES):
+        raise ValueError(
+            f"{family!r} is not a copula family; give a class such as Gumbel, or one of "
+            + ", ".join([*FAMILIES, *_STRUCTURES])
+        )
+    if family in FAMILIES:
+        return Candidate(family, FAMILIES[family])
+    if family == "vine":
+        from fastcop.copulas.vine import Vine
+
+        return Candidate(family, Vine)
+    from fastcop.copulas.nested import Nested
+
+    return Candidate(family, Nested, 0, {"family": FAMILIES[family.removeprefix("nested-")]})
+
+
+def _vary(
+    base: Candidate, rotation: int, options: Mapping[str, Any], skipped: str = ""
+) -> Candidate:
+    words = [f"{key}={getattr(value, 'name', value)}" for key, value in options.items()]
+    label = " ".join([base.label + (f"-{rotation}" if rotation else ""), *words])
+    return Candidate(label, base.family, rotation, {**base.options, **options}, skipped)
+
+
+def _parse(entry: Any, dim: int) -> Candidate:
+    if isinstance(entry, str) and entry.rpartition("-")[2] in ("90", "180", "270"):
+        entry = (entry.rpartition("-")[0], int(entry.rpartition("-")[2]))
+    family, extra = entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, 0)
+    options = dict(extra) if isinstance(extra, Mapping) else {"rotation": extra}
+    rotation = options.pop("rotation", 0)
+    rotation_mask(rotation, dim)
+    return _vary(named(family), int(rotation), options)
+
+
+def _defaults(dim: int, tau: float) -> list[Candidate]:
+    found = []
+    for name, family in FAMILIES.items():
+        if dim > 2 and not family._any_dimension:
+            continue
+        for rotation in family._rotations:
+            quarter = rotation in (90, 270)
+            if dim > 2 and quarter:
+                continue
+            wrong = dim == 2 and 90 in family._rotations and quarter != (tau < 0.0)
+            reason = f"skipped: the wrong sign for the data's tau of {tau:.3f}" if wrong else ""
+            found.append(_vary(named(name), rotation, {}, reason))
+    return found + [named(name) for name in _STRUCTURES if dim > 2]
+
+
+def resolve(candidates: Any, dim: int, tau: float) -> list[Candidate]:
+    """Turn the `candidates` of `select_copula` into a list without repeats."""
+    if candidates is None:
+        return _defaults(dim, tau)
+    lone_pair = isinstance(candidates, tuple) and any(
+        isinstance(part, int | Mapping) for part in candidates
+    )
+    if lone_pair or isinstance(candidates, str) or not hasattr(candidates, "__iter__"):
+        candidates = [candidates]
+    found = {candidate.label: candidate for candidate in (_parse(c, dim) for c in candidates)}
+    if not found:
+        raise ValueError("candidates is empty; name at least one family")
+    return list(found.values())

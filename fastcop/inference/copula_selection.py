@@ -1,0 +1,242 @@
+"""Choosing a copula."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastcop._base import checks
+from fastcop._base.checks import Array, Seed
+from fastcop._base.errors import DataError, warn
+from fastcop._base.results import CRITERIA, FitResult, Selection
+from fastcop._kernels import pool
+from fastcop._kernels.folded import fold_arrays
+from fastcop.copulas.base import ALL, Copula
+from fastcop.copulas.bivariate import log_likelihood
+from fastcop.copulas.estimation import FEWEST_ROWS, fit_uniforms, uniform_columns
+from fastcop.copulas.kendall import kendall_sf_replicates
+from fastcop.copulas.ranks import rank_columns, tau_matrix
+from fastcop.inference.copula_candidates import Candidate, resolve
+from fastcop.inference.empirical import empirical_kendall
+
+_METHODS = ("mpl", "ml", "itau", "irho")
+_CLOSE = 4.0  # on the scale of AIC: a likelihood ratio of about 7
+_CLOSE_DISTANCE = 1.25
+_TAIL_GAP = 0.15
+_LEVELS = (np.arange(100) + 0.5) / 100
+
+
+@dataclass
+class _Entry:
+    label: str
+    fit: FitResult[Any] | None = None
+    score: float = math.inf
+    reason: str = ""
+    tau: Any = None
+    tails: Any = (None, None)
+
+
+def select_copula(
+    x: ArrayLike,
+    *,
+    criterion: str = "aic",
+    candidates: Any = None,
+    method: str = "mpl",
+    folds: int = 10,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+) -> Selection:
+    """Fit candidate copulas to the columns of x and rank them; the smallest criterion wins.
+
+    Parameters
+    ----------
+    x : array_like of shape (n, d)
+    criterion : {"aic", "aicc", "bic", "hqic", "cv", "kendall"}
+        The first four are those of `FitResult`. "cv" is -2 times the log-likelihood of held-out
+        rows, summed over the folds. "kendall" is the distance sqrt(integral of (K_n - K)^2 dt)
+        between the empirical and the fitted Kendall function; it does not charge for parameters.
+    candidates : list, optional
+        Classes, names ("gumbel", "gumbel-180", "nested-frank", "vine"), or pairs of one of these
+        and a rotation or a dict of options for its `fit`. By default every family in each
+        rotation that has the sign of the data's tau; for three or more columns, the elliptical
+        and exchangeable families, four nested ones and a vine.
+    method : {"mpl", "ml", "itau", "irho"}
+        As for `Copula.fit`.
+    folds : int
+        For "cv"; n or more leaves out one row at a time.
+    rng : int, Generator or None
+        Deals the rows to the folds. No other criterion is random.
+    n_jobs : int, optional
+
+    Returns
+    -------
+    Selection
+        Its table shows tau and tail dependence, as means over pairs for three or more columns,
+        and the reason for any candidate that was flagged or left out.
+
+    Warns
+    -----
+    FastcopWarning
+        If the winner is flagged, or if candidates within 4 of its criterion (25% for "kendall")
+        differ by more than 0.15 in upper tail dependence.
+    """
+    checks.choice("criterion", criterion, (*CRITERIA, "cv", "kendall"))
+    u = uniform_columns(x, checks.choice("method", method, _METHODS))
+    selection = rank_copulas(u, criterion, candidates, method, folds, rng, n_jobs)
+    for message in selection.warnings:
+        warn(message)
+    return selection
+
+
+def rank_copulas(
+    u: Array,
+    criterion: str = "aic",
+    candidates: Any = None,
+    method: str = "mpl",
+    folds: int = 10,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+) -> Selection:
+    """Do `select_copula` for checked (d, n) uniforms, returning warnings without raising them."""
+    folds, key = checks.count("folds", folds, 2), checks.random_key(rng)
+    target: Any = None
+    if criterion == "cv":
+        target = _deal(u.shape[1], folds, key)
+    elif criterion == "kendall":
+        target = empirical_kendall(u, _LEVELS)
+    listed = resolve(candidates, len(u), float(tau_matrix(u[:2], n_jobs)[0, 1]))
+    judge = functools.partial(_judge, u, criterion, method, target)
+    entries = pool.map_items(judge, listed, n_jobs=n_jobs)
+    entries.sort(key=lambda entry: (entry.score, entry.fit is None))
+    best = entries[0].fit
+    if best is None or entries[0].score == math.inf:
+        reasons = "; ".join(f"{entry.label}: {entry.reason}" for entry in entries)
+        raise DataError(f"no candidate copula could be fitted ({reasons})")
+    return Selection(
+        best,
+        {entry.label: entry.fit for entry in entries if entry.fit},
+        criterion,
+        tuple(_row(entry, criterion) for entry in entries),
+        (*best.warnings, *_empty_corner(best.model), *_disagreement(entries, criterion)),
+    )
+
+
+def _deal(n: int, folds: int, key: int) -> Array:
+    """Return the fold of each row."""
+    if n - math.ceil(n / folds) < FEWEST_ROWS:
+        raise DataError(f"{n} rows are too few for {folds} folds; use criterion='aic'")
+    return np.random.default_rng(key % 2**64).permutation(n) % float(folds)
+
+
+def _fit(candidate: Candidate, u: Array, method: str) -> FitResult[Any]:
+    options = {"method": method, **candidate.options}
+    checks.choice("method", options["method"], _METHODS)
+    return fit_uniforms(candidate.family, u, options, candidate.rotation)
+
+
+def _cross_validate(candidate: Candidate, u: Array, method: str, fold: Array) -> float:
+    total = 0.0
+    for k in np.unique(fold):
+        kept, held = (np.ascontiguousarray(u[:, rows]) for rows in (fold != k, fold == k))
+        if method != "ml":  # held-out rows are placed among the kept ones, as new data would be
+            for column, known in zip(held, np.sort(kept), strict=True):
+                twice = np.searchsorted(known, column) + np.searchsorted(known, column, "right")
+                column[:] = 0.5 * (twice + 1) / (len(known) + 1)
+            kept = rank_columns(kept)
+        fit = _fit(candidate, kept, method)
+        if not fit.converged:
+            raise DataError("its fit did not converge in every fold")
+        total += log_likelihood(fit.model, held)
+    return -2.0 * total
+
+
+def _kendall_distance(model: Copula, empirical: Array) -> float:
+    levels = fold_arrays(_LEVELS, 1.0 - _LEVELS)
+    fitted = 1.0 - kendall_sf_replicates(model, model._theta[None], levels[None])[0]
+    return math.sqrt(np.mean((fitted - empirical) ** 2))
+
+
+def _judge(u: Array, criterion: str, method: str, target: Any, candidate: Candidate) -> _Entry:
+    entry = _Entry(candidate.label, reason=candidate.skipped)
+    if candidate.skipped:
+        return entry
+    try:
+        entry.fit = fit = _fit(candidate, u, method)
+        entry.reason = "; ".join(fit.warnings)
+        if not (fit.converged and math.isfinite(fit.loglik)):
+            return entry
+        entry.tau, entry.tails = fit.model.tau, fit.model.tail_dependence
+        if criterion == "cv":
+            score = _cross_validate(candidate, u, method, target)
+        elif criterion == "kendall":
+            score = _kendall_distance(fit.model, target)
+        else:
+            score = getattr(fit, criterion)
+        if not math.isfinite(score):
+            raise DataError(f"its {criterion} is not finite")
+        entry.score = score
+    except (ValueError, ArithmeticError) as error:
+        entry.reason = f"left out: {error}"
+    return entry
+
+
+def _pairs(measure: Any) -> Array:
+    """Return a measure's values for the distinct pairs of variables."""
+    values = np.asarray(measure, dtype=np.float64)
+    return values[np.triu_indices(len(values), 1)] if values.ndim else values[None]
+
+
+def _row(entry: _Entry, criterion: str) -> dict[str, Any]:
+    fit = entry.fit
+    measures = zip(("tau", "lower_tail", "upper_tail"), (entry.tau, *entry.tails), strict=True)
+    return {
+        "family": entry.label,
+        "n_params": fit.n_params if fit else None,
+        "loglik": fit.loglik if fit and math.isfinite(fit.loglik) else None,
+        criterion: entry.score if entry.score < math.inf else None,
+        **{name: None if v is None else float(_pairs(v).mean()) for name, v in measures},
+        "reason": entry.reason,
+    }
+
+
+def _empty_corner(model: Copula) -> list[str]:
+    if model._evaluate("logpdf", np.full((1, model.dim), -1e-6), 1)[0] > -math.inf:
+        return []
+    return [
+        f"{model} makes it impossible for all the variables to be very large together, so some "
+        "AND return periods are infinite; compare another family before designing"
+    ]
+
+
+def _disagreement(entries: list[_Entry], criterion: str) -> list[str]:
+    """Say if the candidates that fit about as well as the first disagree about the upper tail."""
+    first = entries[0].score
+    limit = first * _CLOSE_DISTANCE if criterion == "kendall" else first + _CLOSE
+    close = [
+        (e.label, e.fit.model, _pairs(e.tails[1])) for e in entries if e.fit and e.score <= limit
+    ]
+    dim = close[0][1].dim
+    tails = np.array([np.broadcast_to(row[2], dim * (dim - 1) // 2) for row in close])
+    # A model that cannot state a pair's coefficient takes no side.
+    least, most = np.where(np.isnan(tails), 2.0, tails), np.where(np.isnan(tails), -1.0, tails)
+    pair = int(np.argmax(most.max(axis=0) - least.min(axis=0)))
+    low, high = int(np.argmin(least[:, pair])), int(np.argmax(most[:, pair]))
+    if not tails[high, pair] - tails[low, pair] > _TAIL_GAP:
+        return []
+    columns = " and ".join(str(side[pair]) for side in np.triu_indices(dim, 1))
+    message = (
+        f"{close[low][0]} and {close[high][0]} fit about equally well but disagree on upper tail "
+        f"dependence{f' between columns {columns}' if dim > 2 else ''} "
+        f"({tails[low, pair]:.2f} against {tails[high, pair]:.2f})"
+    )
+    if dim == 2:
+        both = [close[k][1]._orthant(np.full((1, 2), -0.01), ALL, 1)[0] for k in (low, high)]
+        if min(both) > 0.0:
+            message += (
+                f": both variables exceed their 1-in-100 values once in {1 / both[0]:.0f} events "
+                f"under the first and once in {1 / both[1]:.0f} under the second"
+            )
+    return [message + "; the data cannot settle this, so check a design under both"]
