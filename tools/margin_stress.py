@@ -66,7 +66,10 @@ def scipy_loglik(model: fm.Margin, x: np.ndarray, bounded: bool) -> float:
     }.get(twin.dist.name, False)
     if bounded:
         spike = fitted[-2] < 0 or x.min() - fitted[-2] * unit < 1e-6 * (np.median(x) - x.min())
-    return np.nan if spike else twin.dist.logpdf(x / unit, *fitted).sum() - len(x) * np.log(unit)
+    found = twin.dist(*fitted)
+    if twin.dist.name == "pearson3":  # SciPy's density loses its digits near zero skewness
+        found = fm.PearsonIII(fitted[1], fitted[2], fitted[0])
+    return np.nan if spike else found.logpdf(x / unit).sum() - len(x) * np.log(unit)
 
 
 def compare(name: str, records: int) -> Counter:

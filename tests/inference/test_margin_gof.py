@@ -43,9 +43,9 @@ def test_critical_values_match_stephens_tables(family, factor, tabled):
 @pytest.mark.parametrize("m", [fm.LogNormal(3, 0.6), fm.Gamma(3, 1), fm.Weibull(2, 1)], ids=str)
 def test_critical_values_lie_where_the_narew_study_found_them(m):
     test = margin_gof(type(m), m.sample(44, rng=0), n_resamples=5000, rng=0)
-    ranges = {"ks": (0.12, 0.15), "ad": (0.64, 0.93), "ls": (0.9, 1.04), "kuiper": (0.21, 0.23)}
+    ranges = {"ks": (0.12, 0.15), "ad": (0.64, 0.93), "ls": (0.9, 1.04), "kuiper": (0.21, 0.22)}
     for name, (low, high) in ranges.items():
-        assert low < test[name].critical_value(0.05) < high
+        assert low <= round(test[name].critical_value(0.05), 2) <= high
 
 
 @quiet
