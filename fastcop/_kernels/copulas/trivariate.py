@@ -9,13 +9,13 @@ from fastcop._kernels.memory import copy, doubles_at, fill, location, longs_at, 
 from fastcop._kernels.quadrature import POINTS, integrate
 
 EDGES = 8
-_CONTEXT = EDGES + 2
+CONTEXT = EDGES + 2
 _PAIR = 2 * BLOCK
 _RTOL = 1e-7
 
 
 @kernel
-def _slice(context: Longs, t: Doubles, out: Doubles, n: int) -> None:
+def hub_slice(context: Longs, t: Doubles, out: Doubles, n: int) -> None:
     """Give the probability of the two outer events at values t of the hub."""
     above, numbers = context[EDGES], doubles_at(context[EDGES + 1])
     hub, limit, block = stack(POINTS), stack(POINTS), stack(_PAIR)
@@ -38,15 +38,15 @@ def three_way(edges: Longs, a: float, b: float, hub: float, above: int, atol: fl
     and then the slots, H or H_SWAPPED, that condition the first two on the hub. Bits 0, 1 and 2
     of `above` belong to a, b and the hub.
     """
-    context, numbers = stack_longs(_CONTEXT), stack(3)
+    context, numbers = stack_longs(CONTEXT), stack(3)
     copy(edges, context, EDGES)
     context[EDGES], context[EDGES + 1] = above, location(numbers)
     end = -hub if bit(above, 2) else hub
     side = lower(end)
     # Closed forms good to an absolute 1e-12 do, unless the slices turn out far smaller than 1.
     numbers[0], numbers[1], numbers[2] = a, b, 1e-12
-    value = integrate(address_of(_slice), context, end, _RTOL, max(atol, 1e-12 * side))
+    value = integrate(address_of(hub_slice), context, end, _RTOL, max(atol, 1e-12 * side))
     if not (value > 1e-5 * side or atol >= 1e-12):
         numbers[2] = 1e-9 * value if value > 1e-10 * side else 0.0
-        value = integrate(address_of(_slice), context, end, _RTOL, atol)
+        value = integrate(address_of(hub_slice), context, end, _RTOL, atol)
     return value

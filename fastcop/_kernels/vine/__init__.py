@@ -1,0 +1,1 @@
+"""Kernels of regular vines, whose edges are the codes of bivariate copulas."""

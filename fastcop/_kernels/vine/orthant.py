@@ -1,0 +1,155 @@
+"""Orthant probabilities of a vine in two or three dimensions.
+
+In three, P = integral over the hub's side of C(h(a | t), h(b | t)) dt, where the hub is the
+variable that the second tree is conditioned on. The integral is taken over y = logit t, in panels
+that end wherever the integrand is known to jump, bend or turn quickly.
+
+The plan holds the columns of a, b and the hub; for the edges (hub, a) and (hub, b) their pieces
+and the slots that condition on the hub; the first piece of the top edge and their number; and
+the number of fixed cuts, followed by their logits as doubles.
+"""
+
+import math
+
+from fastcop._kernels.arithmetic import from_bits, maximum, minimum
+from fastcop._kernels.copulas import program
+from fastcop._kernels.copulas.pair import H
+from fastcop._kernels.copulas.program import DIM, bit
+from fastcop._kernels.copulas.trivariate import CONTEXT, EDGES, hub_slice
+from fastcop._kernels.folded import lower, upper
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, kernel
+from fastcop._kernels.memory import at, doubles_at, heap, location, release, stack, stack_longs
+from fastcop._kernels.quadrature import _panel
+from fastcop._kernels.vine.layout import CODE, ORTHANT_PLAN, PAR, TOP, piece_of
+
+_COLUMNS, _SPOKES, _SLOTS, _TOP_PIECE, _BINS, _N_CUTS, _CUTS = 0, 3, 5, 7, 8, 9, 10
+_PAIR = 2 * BLOCK
+_SPARE_PANELS = 4000
+_RTOL = 2e-7
+_CLOSED_FORM = 2.5e-13
+"""An absolute error that the closed forms of all pair copulas meet."""
+_FAR = 705.0
+
+
+@kernel
+def _logit(s: float) -> float:
+    return minimum(maximum(math.log(lower(s)) - math.log(upper(s)), -_FAR), _FAR)
+
+
+@kernel
+def _fill_panel(
+    code: Longs, par: Doubles, context: Longs, panel: Doubles, a: float, b: float
+) -> None:
+    """Integrate from a to b with the copula of the bin that lies there."""
+    plan, k = at(code, code[ORTHANT_PLAN]), 0
+    middle = 1.0 / (1.0 + math.exp(-0.5 * (a + b)))
+    while k + 1 < plan[_BINS] and middle > from_bits(piece_of(code, plan[_TOP_PIECE] + k)[TOP]):
+        k += 1
+    piece = piece_of(code, plan[_TOP_PIECE] + k)
+    context[4], context[5] = location(at(code, piece[CODE])), location(at(par, piece[PAR]))
+    _panel(address_of(hub_slice), context, panel, a, b)
+
+
+@kernel
+def _next_edge(code: Longs, context: Longs, y: float, sign: float, end: float) -> float:
+    """Return where the panel ends that leads from y towards `end`, in the direction `sign`."""
+    plan, limits = at(code, code[ORTHANT_PLAN]), doubles_at(context[EDGES + 1])
+    reach = minimum(sign * end, sign * y + limits[5])
+    for k in range(plan[_N_CUTS] + 4):
+        # Strong dependence makes a step where the hub equals a limit or its reflection.
+        cut = from_bits(plan[_CUTS + k - 4]) if k >= 4 else limits[3 + k // 2] * (1 - k % 2 * 2)
+        if sign * y < sign * cut < reach:
+            reach = sign * cut
+    return sign * reach
+
+
+@kernel
+def _over_hub(
+    code: Longs, par: Doubles, context: Longs, low: float, high: float, atol: float
+) -> float:
+    """Integrate between two logits, outward from the middle; NaN if the tolerance is not met."""
+    room = at(code, code[ORTHANT_PLAN])[_N_CUTS] + _SPARE_PANELS
+    panels, limits = heap(4 * room), doubles_at(context[EDGES + 1])
+    left = right = start = minimum(maximum(0.0, low), high)
+    count, value, error, result = 0, 0.0, 0.0, math.nan
+    while count < room and value == value:
+        allowed, fresh = maximum(_RTOL * value, maximum(atol, 1e-305)), at(panels, 4 * count)
+        # The integrand is at most 1, which bounds what lies beyond the panels.
+        below = math.exp(left) if left > low else 0.0
+        beyond = math.exp(-right) if right < high else 0.0
+        if maximum(below, beyond) > 0.1 * allowed:
+            sign, y = (-1.0, left) if below > beyond else (1.0, right)
+            limits[5] = minimum(2.0 + 1.5 * abs(y - start), 20.0)
+            edge = _next_edge(code, context, y, sign, low if sign < 0.0 else high)
+            left, right = minimum(left, edge), maximum(right, edge)
+            _fill_panel(code, par, context, fresh, minimum(y, edge), maximum(y, edge))
+        elif error > allowed:
+            worst = panels
+            for k in range(count):
+                if panels[4 * k + 3] > worst[3]:
+                    worst = at(panels, 4 * k)
+            a, b = worst[0], worst[1]
+            _fill_panel(code, par, context, worst, a, 0.5 * (a + b))
+            _fill_panel(code, par, context, fresh, 0.5 * (a + b), b)
+        else:
+            result = value
+            break
+        count += 1
+        value = error = 0.0
+        for k in range(count):
+            value += panels[4 * k + 2]
+            error += panels[4 * k + 3]
+    release(panels)
+    return result
+
+
+@kernel
+def _spoke(
+    code: Longs, par: Doubles, j: int, hub: float, limit: float, sides: int, atol: float
+) -> float:
+    """Return the probability of the hub's side (bit 0) and that of outer variable j (bit 1)."""
+    plan, block, out = at(code, code[ORTHANT_PLAN]), stack(_PAIR), stack(1)
+    piece = piece_of(code, plan[_SPOKES + j])
+    block[0], block[BLOCK] = hub, limit
+    if plan[_SLOTS + j] != H:
+        block[0], block[BLOCK], sides = limit, hub, (sides >> 1) + 2 * (sides & 1)
+    program.orthant(at(code, piece[CODE]), at(par, piece[PAR]), block, sides, atol, out, 1)
+    return out[0]
+
+
+@kernel
+def probability(
+    code: Longs, par: Doubles, u: Doubles, above: int, atol: float, out: Doubles, n: int
+) -> None:
+    """Serve as ORTHANT. In two dimensions the plan's a is the hub's only neighbour."""
+    plan, context, limits = at(code, code[ORTHANT_PLAN]), stack_longs(CONTEXT), stack(6)
+    for j in range(2):
+        piece = piece_of(code, plan[_SPOKES + j])
+        context[2 * j] = location(at(code, piece[CODE]))
+        context[2 * j + 1], context[6 + j] = location(at(par, piece[PAR])), plan[_SLOTS + j]
+    above_a, above_b = bit(above, plan[_COLUMNS]), bit(above, plan[_COLUMNS + 1])
+    above_hub = bit(above, plan[_COLUMNS + 2])
+    context[EDGES], context[EDGES + 1] = above_a + 2 * above_b, location(limits)
+    for i in range(n):
+        a, b = u[plan[_COLUMNS] * BLOCK + i], u[plan[_COLUMNS + 1] * BLOCK + i]
+        hub = u[plan[_COLUMNS + 2] * BLOCK + i]
+        p, q = -a if above_a else a, -b if above_b else b
+        side = lower(-hub if above_hub else hub)
+        bound = minimum(side, minimum(lower(p), lower(q)))
+        if bound == 0.0:
+            out[i] = 0.0
+        elif code[DIM] == 2 or upper(q) == 0.0:
+            out[i] = _spoke(code, par, 0, hub, a, above_hub + 2 * above_a, atol)
+        elif upper(p) == 0.0:
+            out[i] = _spoke(code, par, 1, hub, b, above_hub + 2 * above_b, atol)
+        else:
+            low, high = (_logit(hub), _FAR) if above_hub else (-_FAR, _logit(hub))
+            limits[0], limits[1], limits[2] = a, b, _CLOSED_FORM
+            limits[3], limits[4] = _logit(a), _logit(b)
+            noise = _CLOSED_FORM * side
+            value = _over_hub(code, par, context, low, high, maximum(atol, noise))
+            # Where closed forms are too coarse, the slices are integrated in their turn.
+            if not noise <= maximum(_RTOL * value, atol):
+                limits[2] = 1e-8 * value / side if value > 100.0 * noise else 0.0
+                value = _over_hub(code, par, context, low, high, atol)
+            out[i] = minimum(value, bound)

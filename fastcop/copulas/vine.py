@@ -1,0 +1,425 @@
+"""Regular vines: a copula in many dimensions, built from bivariate ones."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastcop._base import checks
+from fastcop._base.checks import Array, Seed
+from fastcop._base.results import FitResult
+from fastcop._kernels.folded import unfold
+from fastcop._kernels.vmath import TINY
+from fastcop.copulas import engine, vine_structure
+from fastcop.copulas.base import Copula, TailDependence
+from fastcop.copulas.engine import Code, Job
+from fastcop.copulas.independence import Independence
+from fastcop.copulas.vine_code import vine_code
+from fastcop.copulas.vine_edges import Binned, Edge, edge_copula, piece_labels, pieces, transposed
+from fastcop.copulas.vine_structure import Names, Trees, column_of, listed, sampling_order, span
+
+Variable = int | str
+
+
+class Vine(Copula):
+    """A regular vine: the product of bivariate copulas of conditional probabilities.
+
+    c(u) = prod c_{a,b|D}(F(u_a | u_D), F(u_b | u_D)) over the edges (a, b | D) of all trees.
+    `dvine` and `cvine` build the two standard shapes, and `fit` chooses everything from data.
+
+    Parameters
+    ----------
+    trees : list of lists of (first, second, given, copula)
+        Tree k has d - k edges, each given k - 1 variables. Variables are column numbers or
+        names. Leaving out the last trees truncates the vine: their edges are independent.
+    names : sequence of str, optional
+        The name of each column.
+    order : sequence of variables, optional
+        The order in which `rosenblatt` conditions. By default, as near to that of the columns
+        as the trees allow.
+
+    Attributes
+    ----------
+    trees : tuple of tuples of Edge
+    names : tuple of str or None
+    order : tuple of int
+
+    Examples
+    --------
+    >>> from fastcop import Frank, Gumbel
+    >>> first = [(0, 1, (), Gumbel(2.0)), (1, 2, (), Gumbel(3.0))]
+    >>> Vine([first, [(0, 2, (1,), Frank(1.0))]]).dim
+    3
+    """
+
+    name = "vine"
+    _any_dimension = True
+    trees: Trees
+    names: Names
+    order: tuple[int, ...]
+    _codes: dict[Any, Code]
+
+    def __init__(
+        self,
+        trees: Iterable[Iterable[Any]],
+        *,
+        names: Iterable[str] | None = None,
+        order: Iterable[Variable] | None = None,
+    ) -> None:
+        bare, labels = vine_structure.read_trees(trees, names)
+        checked = tuple(
+            tuple(edge._replace(copula=edge_copula(edge.copula, edge.tree)) for edge in tree)
+            for tree in bare
+        )
+        dim = len(checked[0]) + 1
+        wish = vine_structure.checked_order(order, labels, dim)
+        possible = sampling_order(checked, wish=wish)
+        if order is not None and possible != wish:
+            raise ValueError(
+                f"this vine cannot be sampled in the order {list(wish)}; "
+                f"the nearest that its trees allow is {list(possible or ())}"
+            )
+        self._set(dim=dim, trees=checked, names=labels, order=possible, _codes={})
+
+    @classmethod
+    def dvine(
+        cls,
+        edges: Iterable[Iterable[Copula | Binned]],
+        *,
+        order: Iterable[Variable] | None = None,
+        names: Iterable[str] | None = None,
+    ) -> Self:
+        """Return the vine whose first tree is a path.
+
+        Parameters
+        ----------
+        edges : list of lists of Copula
+            ``edges[k][i]`` joins ``order[i]`` and ``order[i + k + 1]`` given those between them.
+        order : sequence of variables, optional
+            The path; by default the columns from left to right.
+        names : sequence of str, optional
+            The name of each column.
+        """
+        return cls._shaped(vine_structure.path_tree, edges, order, names)
+
+    @classmethod
+    def cvine(
+        cls,
+        edges: Iterable[Iterable[Copula | Binned]],
+        *,
+        order: Iterable[Variable] | None = None,
+        names: Iterable[str] | None = None,
+    ) -> Self:
+        """Return the vine whose trees are stars.
+
+        Parameters
+        ----------
+        edges : list of lists of Copula
+            ``edges[k][i]`` joins ``order[k]`` and ``order[k + i + 1]`` given ``order[:k]``.
+        order : sequence of variables, optional
+            The root of each tree in turn; by default the columns from left to right.
+        names : sequence of str, optional
+            The name of each column.
+        """
+        return cls._shaped(vine_structure.star_tree, edges, order, names)
+
+    @classmethod
+    def _shaped(cls, shape: Callable[..., list[Edge]], edges: Any, order: Any, names: Any) -> Self:
+        levels = [listed("each tree of copulas", tree) for tree in listed("edges", edges)]
+        sizes = list(map(len, levels))
+        if not sizes or sizes != list(range(sizes[0], 0, -1))[: len(sizes)]:
+            raise ValueError(
+                f"each tree needs one copula fewer than the one before, as in [[c01, c12], "
+                f"[c02_given_1]], but the trees have {sizes}"
+            )
+        labels = vine_structure.checked_names(names, sizes[0] + 1)
+        columns = vine_structure.checked_order(order, labels, sizes[0] + 1)
+        trees = [
+            [(*edge[:3], copula) for edge, copula in zip(shape(columns, k), level, strict=True)]
+            for k, level in enumerate(levels, 1)
+        ]
+        return cls(trees, names=labels, order=columns)
+
+    @classmethod
+    def fit(  # type: ignore[override]
+        cls,
+        x: ArrayLike,
+        *,
+        method: str = "mpl",
+        families: Any = None,
+        criterion: str = "aic",
+        structure: Any = "rvine",
+        order: Iterable[Variable] | None = None,
+        truncate: int | str | None = None,
+        joint: bool = False,
+        bins: int | ArrayLike | None = None,
+        names: Iterable[str] | None = None,
+        n_jobs: int | None = None,
+    ) -> FitResult[Any]:
+        """Choose the trees and each edge's family and rotation, and estimate them tree by tree.
+
+        Parameters
+        ----------
+        x : array_like or DataFrame of shape (n, d)
+        method : {"mpl", "ml", "itau"}
+            "mpl" maximises each edge's likelihood on the ranks of x, and "ml" on x itself, which
+            must then be uniforms. "itau" matches each edge's Kendall's tau.
+        families : list, optional
+            Classes or names of bivariate families; by default all the parametric ones that the
+            method can fit. ``(family, options)`` passes options, as in ``(StudentT, {"df": 4})``.
+            Of a family's rotations, those with the sign of the edge's tau are tried.
+        criterion : {"aic", "aicc", "bic", "hqic"}
+            What chooses among the families.
+        structure : {"rvine", "dvine", "cvine"}, Vine, or list of lists of (first, second, given)
+            "rvine" takes each tree as the maximum spanning tree on abs(tau). "dvine" takes a
+            heavy path, and "cvine" the heaviest star, unless `order` is given.
+        order : sequence of variables, optional
+            The path of a "dvine" or the roots of a "cvine".
+        truncate : int or "auto", optional
+            The number of trees to fit. "auto" stops at the first tree after the first that does
+            not improve the criterion.
+        joint : bool
+            Go on to maximise the likelihood over all parameters at once.
+        bins : int or array_like, optional
+            Fit each second-tree edge separately in this many equally likely bins of its
+            conditioning variable, or between these breaks.
+        names : sequence of str, optional
+            By default the columns of a DataFrame.
+        n_jobs : int, optional
+
+        Returns
+        -------
+        FitResult
+            ``details["edges"]`` has a row for each edge with its tau and log-likelihood.
+        """
+        from fastcop.copulas import vine_fit
+
+        options = {
+            "method": method,
+            "families": families,
+            "criterion": criterion,
+            "structure": structure,
+            "order": order,
+            "truncate": truncate,
+            "joint": joint,
+            "bins": bins,
+            "names": checks.column_names(x) if names is None else names,
+        }
+        return vine_fit.fit(x, options, n_jobs)
+
+    @classmethod
+    def _estimate(cls, u: Array, options: Mapping[str, Any]) -> tuple[Copula, int]:
+        from fastcop.copulas import vine_fit
+
+        return vine_fit.estimate(u, options)
+
+    @functools.cached_property
+    def edges(self) -> tuple[Edge, ...]:
+        """The edges of all trees, in order."""
+        return tuple(edge for tree in self.trees for edge in tree)
+
+    @functools.cached_property
+    def _pieces(self) -> tuple[Copula, ...]:
+        return tuple(piece for edge in self.edges for piece in pieces(edge))
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """Every parameter, under a name such as "df[peak, duration | volume]"."""
+        labels = (label for edge in self.edges for label in piece_labels(edge, self.names))
+        return {
+            f"{name}[{label}]": value
+            for label, piece in zip(labels, self._pieces, strict=True)
+            for name, value in _scalars(piece.params)
+        }
+
+    @property
+    def tau(self) -> Any:
+        """Kendall's tau: exact in the first tree, else by quasi-Monte Carlo to about 0.001."""
+        return self._association[0]
+
+    @property
+    def rho(self) -> Any:
+        """Spearman's rho: exact in the first tree, else by quasi-Monte Carlo to about 0.001."""
+        return self._association[1]
+
+    @functools.cached_property
+    def _association(self) -> tuple[Any, Any]:
+        from fastcop.copulas.vine_dependence import association
+
+        return association(self)
+
+    @functools.cached_property
+    def tail_dependence(self) -> TailDependence:
+        """Tail dependence: exact in the first tree, else the value at t = 1e-100 to about 0.003."""
+        from fastcop.copulas.vine_dependence import tail_dependence
+
+        return tail_dependence(self)
+
+    def sample_conditional(
+        self,
+        n: int,
+        given: Mapping[Variable, ArrayLike],
+        *,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+    ) -> Array:
+        """Draw n points from the exact distribution of the other variables, given some.
+
+        Parameters
+        ----------
+        n : int
+        given : dict
+            A value strictly between 0 and 1, or n of them, for each given variable. Any single
+            variable can be given, and so can all the variables of any one edge.
+        rng : int, Generator or None
+        n_jobs : int, optional
+
+        Returns
+        -------
+        ndarray of shape (n, dim)
+            The given columns hold the given values.
+        """
+        n = checks.count("n", n)
+        if not isinstance(given, Mapping):
+            raise ValueError(f"given must be a dict from variables to probabilities, not {given!r}")
+        values = {}
+        for variable, value in given.items():
+            level = checks.floats(f"given[{variable!r}]", value)
+            if level.shape not in ((), (n,)) or not np.all((level > 0.0) & (level < 1.0)):
+                raise ValueError(
+                    f"given[{variable!r}] must be a probability strictly between 0 and 1, or "
+                    f"{n} of them, not {value!r}; a margin's cdf turns a value into one"
+                )
+            values[column_of(variable, self.names, self.dim)] = level
+        if len(values) < len(given):
+            raise ValueError(f"given names a variable twice: {list(given)}")
+        w = Independence(self.dim).sample(n, rng=rng, n_jobs=n_jobs)
+        for j, level in values.items():
+            w[:, j] = level
+        u = unfold(self._complete(w, sorted(values), n_jobs))
+        return np.clip(u, TINY, 1.0 - 2.0**-53, out=u)  # as every sampler rounds inward
+
+    def _complete(self, w: Array, known: Sequence[int], n_jobs: int | None = None) -> Array:
+        """Keep the `known` columns of folded rows, and turn the other uniforms into draws."""
+        key = ("given", *known)
+        if key not in self._codes:
+            order = sampling_order(self.trees, opening=known, wish=self.order)
+            if order is None:
+                raise ValueError(self._cannot_condition(known))
+            self._codes[key] = vine_code(self.edges, order, Job(frozenset({"inverse"})), len(known))
+        code = self._codes[key]
+        u = engine.evaluate("inverse", code, self._prepare(code), w, n_jobs)
+        return engine.require_numbers(u, w, "a conditional draw of this Vine")
+
+    def _cannot_condition(self, known: Sequence[int]) -> str:
+        def show(columns: Iterable[int]) -> list[Variable]:
+            return [self.names[j] if self.names else j for j in columns]
+
+        sets = [show(sorted(span(e))) for e in self.edges if e.tree + 1 == len(known)]
+        order = show([*known, *(j for j in self.order if j not in known)])
+        return (
+            f"this vine cannot be sampled given {show(known)}: the given variables must be a "
+            f"vine by themselves, as any one is and as those of any edge are"
+            f"{': ' + ', '.join(map(str, sets[:10])) if sets else ''}. "
+            f"Vine.fit(x, structure='dvine', order={order}) fits one that can"
+        )
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        def plain(copula: Any) -> Any:
+            return dict(vars(copula)) if isinstance(copula, Binned) else copula
+
+        trees = [[(*edge[:3], plain(edge.copula)) for edge in tree] for tree in self.trees]
+        return {"trees": trees, "names": self.names, "order": self.order}
+
+    @property
+    def _theta(self) -> Array:
+        return np.concatenate([piece._theta for piece in self._pieces])
+
+    @property
+    def _n_params(self) -> int:
+        return sum(piece._n_params for piece in self._pieces)
+
+    @property
+    def _order(self) -> tuple[int, ...]:
+        return self.order
+
+    @property
+    def _has_orthant(self) -> bool:
+        return self.dim <= 3
+
+    def _with_theta(self, theta: Array) -> Self:
+        ends = np.cumsum([len(piece._theta) for piece in self._pieces])
+        parts = zip(self._pieces, np.split(theta, ends[:-1]), strict=True)
+        fresh = (piece._with_theta(values) for piece, values in parts)
+
+        def renew(edge: Edge) -> Edge:
+            if isinstance(edge.copula, Binned):
+                copulas = [next(fresh) for _ in edge.copula.copulas]
+                return edge._replace(copula=Binned(edge.copula.breaks, copulas))
+            return edge._replace(copula=next(fresh))
+
+        # A bootstrap does this for every replicate, and the structure needs no second check.
+        twin = object.__new__(type(self))
+        trees = tuple(tuple(map(renew, tree)) for tree in self.trees)
+        twin._set(dim=self.dim, trees=trees, names=self.names, order=self.order, _codes={})
+        return twin
+
+    def _layout(self, job: Job) -> Code:
+        if "refit" in job:
+            return vine_code(self.edges, self.order, job)
+        key = (job.operations, job.sampler)
+        if key not in self._codes:
+            self._codes[key] = vine_code(self.edges, self.order, job)
+        return self._codes[key].copy()
+
+    def _margin(self, columns: Sequence[int]) -> Copula | None:
+        if sampling_order(self.trees, opening=columns) is None:
+            return None
+        new = {j: k for k, j in enumerate(columns)}
+        trees = [
+            [
+                (new[edge.first], new[edge.second], [new[j] for j in edge.given], edge.copula)
+                for edge in tree
+                if span(edge) <= new.keys()
+            ]
+            for tree in self.trees[: len(columns) - 1]
+        ]
+        if len(columns) == 2:
+            first, _, _, copula = trees[0][0]
+            if same := (transposed(copula) if first else copula):
+                return same
+        return Vine(trees, names=self.names and [self.names[j] for j in columns])
+
+    def _tail_warning(self, u: Array, above: int) -> str | None:
+        from fastcop.copulas.vine_dependence import tail_warning
+
+        return tail_warning(self, u, above)
+
+    def _describe(self, digits: int | None) -> str:
+        if digits is None:
+            trees = [[tuple(edge) for edge in tree] for tree in self.trees]
+            names = f", names={list(self.names)}" if self.names else ""
+            return f"Vine({trees}{names}, order={list(self.order)})"
+        cut = f", truncated after tree {len(self.trees)}" if len(self.trees) < self.dim - 1 else ""
+        lines = [f"Vine on {self.dim} variables{cut}"]
+        for number, tree in enumerate(self.trees, 1):
+            labels = [label for edge in tree for label in piece_labels(edge, self.names)]
+            copulas = [piece for edge in tree for piece in pieces(edge)]
+            width = max(map(len, labels))
+            lines.append(f"tree {number}")
+            lines += [f"  {a:<{width}}  {b}" for a, b in zip(labels, copulas, strict=True)]
+        return "\n".join(lines)
+
+
+def _scalars(params: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Flatten an edge's parameters into single numbers."""
+    for name, value in params.items():
+        if isinstance(value, Mapping):
+            yield from _scalars(value, f"{prefix}{name}_")
+        elif np.ndim(value):
+            yield from _scalars(dict(enumerate(np.ravel(value).tolist())), f"{prefix}{name}_")
+        else:
+            yield f"{prefix}{name}", value
