@@ -3,7 +3,7 @@
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ from fastcop._kernels.copulas import drivers, program
 from fastcop._kernels.folded import unfold
 from fastcop.copulas import engine
 from fastcop.copulas.engine import Code, Job
+
+if TYPE_CHECKING:
+    from fastcop.copulas.importance import ProbabilityEstimate
 
 ALL = -1
 """The mask that has every variable's bit set."""
@@ -133,6 +136,32 @@ class Copula(ABC):
     def sf(self, u: ArrayLike, *, n_jobs: int | None = None) -> Any:
         """Return P(every U_i > u_i), which keeps its digits where 1 - u - v + C has none."""
         return self._probability(u, ALL, n_jobs)
+
+    def probability_estimate(
+        self,
+        u: ArrayLike,
+        *,
+        above: bool = False,
+        n: int = 2**16,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+    ) -> "ProbabilityEstimate":
+        """Estimate `cdf`, or with `above` `sf`, at one point by randomised quasi-Monte Carlo.
+
+        Elliptical copulas and vines of more than three variables have no other method; this gives
+        the error that their `cdf` and `sf` leave out. It stays small however far the tail.
+
+        Returns
+        -------
+        value, stderr, n
+        """
+        from fastcop.copulas.importance import estimate_orthant
+
+        rows, _ = engine.points(u, self.dim)
+        if len(rows) != 1:
+            raise ValueError(f"probability_estimate takes one point, not {len(rows)}")
+        n, key = checks.count("n", n, 1), checks.random_key(rng)
+        return estimate_orthant(self, rows[0], ALL if above else 0, n, key, True, n_jobs)
 
     def logpdf(self, u: ArrayLike, *, n_jobs: int | None = None) -> Any:
         """Return log c(u), where c is the mixed derivative of C; -inf outside the support."""

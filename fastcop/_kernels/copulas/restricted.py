@@ -1,0 +1,51 @@
+"""Drawing inside an orthant, one conditional distribution at a time."""
+
+from fastcop._kernels.arithmetic import select
+from fastcop._kernels.copulas import program
+from fastcop._kernels.copulas.program import DIM, FORWARD, INVERSE, bit, column
+from fastcop._kernels.folded import fold, lower, upper
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, kernel
+from fastcop._kernels.memory import at, fill, heap, release, stack
+from fastcop._kernels.normal import normal_cdfs
+
+
+@kernel
+def restricted_weights(
+    code: Longs,
+    par: Doubles,
+    order: Longs,
+    limits: Doubles,
+    above: int,
+    z: Doubles,
+    out: Doubles,
+    n: int,
+) -> None:
+    """Write the product of the conditional probabilities of staying in the orthant.
+
+    z holds d - 1 columns of n normal scores, which place each variable within its allowed side.
+    Under standard normal scores the mean of the result is the orthant's probability.
+    """
+    d = code[DIM]
+    u, place = heap(3 * d * BLOCK), stack(BLOCK)
+    w, seen = column(u, d), column(u, 2 * d)
+    for start in range(0, n, BLOCK):
+        m, weight = min(BLOCK, n - start), at(out, start)
+        fill(u, 0.5, 2 * d * BLOCK)
+        fill(weight, 1.0, m)
+        for step in range(d):
+            j = order[step]
+            sign, edge, drawn = 1.0 - 2.0 * bit(above, j), column(seen, j), column(w, j)
+            fill(edge if step == 0 else column(u, j), limits[j], m)
+            if step:
+                program.evaluate(FORWARD, code, par, u, seen, m)
+            for i in range(m):
+                weight[i] = select(weight[i] == 0.0, 0.0, weight[i] * lower(sign * edge[i]))
+            if step == d - 1:
+                break
+            normal_cdfs(at(z, step * n + start), place, m)
+            for i in range(m):
+                p, q = lower(sign * edge[i]), upper(sign * edge[i])
+                inner = sign * fold(p * lower(place[i]), q + p * upper(place[i]))
+                drawn[i] = select(weight[i] == 0.0, 0.5, inner)
+            program.evaluate(INVERSE, code, par, w, u, m)
+    release(u)
