@@ -19,8 +19,8 @@ from fastcop.copulas.bivariate import log_likelihood
 from fastcop.copulas.estimation import FEWEST_ROWS, fit_uniforms, uniform_columns
 from fastcop.copulas.kendall import kendall_sf_replicates
 from fastcop.copulas.ranks import rank_columns, tau_matrix
+from fastcop.copulas.sample_functions import empirical_kendall
 from fastcop.inference.copula_candidates import Candidate, resolve
-from fastcop.inference.empirical import empirical_kendall
 
 _METHODS = ("mpl", "ml", "itau", "irho")
 _CLOSE = 4.0  # on the scale of AIC: a likelihood ratio of about 7

@@ -1,4 +1,4 @@
-"""Empirical functions of (d, n) columns that selection, tests and diagnostics share."""
+"""Empirical functions of (d, n) columns that standard errors, selection and tests share."""
 
 import numpy as np
 
@@ -21,6 +21,13 @@ def sums_below(columns: Array, weights: Array) -> Array:
     out = np.empty_like(weights)
     weigh_below(columns, *columns.shape, weights, weights.shape[1], columns, len(out), out)
     return out
+
+
+def sums_above(column: Array, weights: Array) -> Array:
+    """Sum the (n,) or (n, k) weights of the values that are >= each value of one column."""
+    order = np.argsort(column)
+    tails = np.cumsum(weights[order[::-1]], axis=0)[::-1]
+    return tails[np.searchsorted(column[order], column)]
 
 
 def kendall_sample(u: Array) -> Array:

@@ -1,0 +1,202 @@
+"""Tests of fit for a copula, calibrated by a parametric or a multiplier bootstrap."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastcop._base import checks
+from fastcop._base.checks import Array, Seed
+from fastcop._base.errors import DataError, warn
+from fastcop._base.results import FitResult, GofResult
+from fastcop._base.status import BOUNDARY, FAILED
+from fastcop._kernels import pool
+from fastcop._kernels.inference import statistics
+from fastcop._kernels.inference.statistics import GRID_DISTANCES
+from fastcop._kernels.jit import Kernel
+from fastcop.copulas.base import Copula
+from fastcop.copulas.bivariate import log_likelihood
+from fastcop.copulas.engine import Code
+from fastcop.copulas.estimation import fit_uniforms, uniform_columns
+from fastcop.copulas.kendall_simulation import lattice
+from fastcop.copulas.ranks import rank_columns
+from fastcop.inference.copula_candidates import named
+from fastcop.inference.copula_multiplier import multiplier_null
+
+_KERNELS: dict[str, Kernel] = {
+    "sn": statistics.sn,
+    "rosenblatt": statistics.rosenblatt_integral,
+    "rosenblatt-sum": statistics.rosenblatt_sum,
+    "kendall": statistics.kendall,
+    **dict.fromkeys(GRID_DISTANCES, statistics.grid),
+}
+_NAMES_IN_R = {"snb": "rosenblatt", "snc": "rosenblatt-sum"}
+_FEWEST_NODES = 2048
+
+
+@dataclass(frozen=True)
+class _Test:
+    """One statistic of one model, in a form that can travel to other processes."""
+
+    model: Copula
+    statistic: str
+    simulated: bool
+    """Whether C is estimated from the nodes."""
+    n: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return GRID_DISTANCES if self.statistic in GRID_DISTANCES else (self.statistic,)
+
+    @property
+    def uses_cdf(self) -> bool:
+        return not self.statistic.startswith("rosenblatt")
+
+    @functools.cached_property
+    def nodes(self) -> Array:
+        needed = self.statistic == "kendall" or (self.uses_cdf and self.simulated)
+        size = max(_FEWEST_NODES, 8 * self.n)
+        return np.ascontiguousarray(lattice(size, self.model.dim).T) if needed else np.empty((0, 0))
+
+    def program(self, *more: str, options: Mapping[str, Any] | None = None) -> Code:
+        needs = ["inverse"] if self.nodes.size else []
+        if not (self.uses_cdf and self.simulated):
+            needs.append("orthant" if self.uses_cdf else "forward")
+        return self.model._program(*needs, *more, options=options)
+
+    def measure(self, sample: Array) -> Array:
+        code, out = self.program(), np.empty(len(self.names))
+        par, nodes = self.model._prepare(code), self.nodes
+        _KERNELS[self.statistic](code, par, sample, self.n, nodes, nodes.shape[1], out)
+        return out
+
+    def replicates(
+        self, options: Mapping[str, Any] | None, pattern: Array, key: int, start: int, stop: int
+    ) -> tuple[Array, Any]:
+        code = self.program("sample", *(["refit"] if options else []), options=options)
+        out = np.full((stop - start, len(self.names)), np.nan)
+        status = np.empty(len(out), dtype=np.int64)
+        by_ranks = not options or options["method"] != "ml"
+        what = (_KERNELS[self.statistic].address, out.shape[1], code, self.model._theta, by_ranks)
+        data = (pattern, self.n, self.nodes, self.nodes.shape[1])
+        statistics.replicates(*what, *data, key, start, len(out), out, status)
+        return out, status
+
+
+def _rank_sample(u: Array) -> Array:
+    """Stack the average and the highest ranks of (d, n) columns, both over n + 1."""
+    ranks = rank_columns(u)
+    highest = [np.searchsorted(np.sort(column), column, side="right") for column in ranks]
+    return np.concatenate([ranks, np.array(highest) / (u.shape[1] + 1.0)])
+
+
+def uniforms_of(fit: FitResult[Any], x: ArrayLike) -> Array:
+    """Return the (d, n) uniforms that a copula was fitted to, making sure that x gave them."""
+    u = uniform_columns(x, fit.method)
+    if u.shape != (fit.model.dim, fit.n_obs) or not math.isclose(
+        log_likelihood(fit.model, u), fit.loglik, rel_tol=1e-5, abs_tol=1e-5
+    ):
+        raise DataError(
+            f"the {type(fit.model).__name__} was fitted to other data than these {u.shape[1]} "
+            f"rows of {len(u)} columns; pass the same x, or pass fit.model to take it as given"
+        )
+    return u
+
+
+def _fitted(subject: Any, x: ArrayLike, options: dict[str, Any]) -> tuple[FitResult[Any], Array]:
+    if isinstance(subject, FitResult | Copula) and options:
+        raise ValueError(f"{', '.join(options)} can only go with a family that is yet to be fitted")
+    if isinstance(subject, Copula):
+        u = uniform_columns(x)
+        if len(u) != subject.dim:
+            raise DataError(f"the copula joins {subject.dim} variables, but x has {len(u)} columns")
+        return FitResult(subject, "none", log_likelihood(subject, u), u.shape[1], 0), u
+    if not isinstance(subject, FitResult):
+        candidate = named(subject)
+        subject = candidate.family.fit(x, **{**candidate.options, **options})
+        u = uniform_columns(x, subject.method)
+    else:
+        u = uniforms_of(subject, x)
+    if subject.method == "mcmc":  # the data must meet the estimator that the replicates meet
+        model = subject.model
+        family, rotation = type(getattr(model, "base", model)), getattr(model, "rotation", 0)
+        subject = fit_uniforms(family, u, subject.details["options"], rotation)
+    if not subject.converged:
+        raise DataError(f"the fit of {subject.model} did not converge, so it cannot be tested")
+    return subject, u
+
+
+def _simulates(model: Copula, cdf: str) -> bool:
+    if cdf == "exact" and not model._has_orthant:
+        raise ValueError(
+            f"this {type(model).__name__} has no exact cdf in {model.dim} dimensions; use "
+            "cdf='simulated', or statistic='rosenblatt', which needs none"
+        )
+    # Beyond two dimensions only a generator gives C without integration.
+    quick = model._has_orthant and (model.dim == 2 or "marshall-olkin" in model._samplers)
+    return cdf == "simulated" or (cdf == "auto" and not quick)
+
+
+def copula_gof(
+    subject: Any,
+    x: ArrayLike,
+    *,
+    statistic: str = "sn",
+    bootstrap: str = "parametric",
+    cdf: str = "auto",
+    n_resamples: int = 1000,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    **options: Any,
+) -> GofResult:
+    """Do `gof_test` for a copula family, fit or fixed copula."""
+    statistic = checks.choice("statistic", statistic, [*_KERNELS, *_NAMES_IN_R])
+    statistic = _NAMES_IN_R.get(statistic, statistic)
+    checks.choice("bootstrap", bootstrap, ("parametric", "multiplier"))
+    checks.choice("cdf", cdf, ("auto", "exact", "simulated"))
+    count, key = checks.count("n_resamples", n_resamples, 1), checks.random_key(rng)
+    if bootstrap == "multiplier" and statistic != "sn":
+        raise ValueError(f"the multiplier bootstrap is for statistic='sn', not {statistic!r}")
+    fit, u = _fitted(subject, x, options)
+    model, sample = fit.model, _rank_sample(u)
+    if statistic in GRID_DISTANCES and model.dim != 2:
+        raise ValueError(f"statistic={statistic!r} is for two columns, not {model.dim}; use 'sn'")
+    cdf = "exact" if bootstrap == "multiplier" else cdf
+    test = _Test(model, statistic, _simulates(model, cdf), u.shape[1])
+    # One exact evaluation is affordable where a thousand are not.
+    exact = statistic == "sn" and cdf == "auto" and model._has_orthant and test.simulated
+    observed = (replace(test, simulated=False) if exact else test).measure(sample)
+    if np.isnan(observed).any():
+        raise DataError(f"the {statistic} statistic of {model} cannot be computed; try another")
+    if bootstrap == "multiplier":
+        null, status = multiplier_null(fit, u, count, key, n_jobs)[:, None], np.zeros(count)
+    else:
+        task = functools.partial(test.replicates, fit.details.get("options"), np.sort(sample), key)
+        parts = pool.distribute(task, count, grain=16, n_jobs=n_jobs, label="testing the fit")
+        null, status = (np.concatenate(side) for side in zip(*parts, strict=True))
+    if test.simulated and test.uses_cdf:
+        fit = replace(fit, details={**fit.details, "cdf_nodes": test.nodes.shape[1]})
+    return _result(test, fit, observed, null, status)
+
+
+def _result(
+    test: _Test, fit: FitResult[Any], observed: Array, null: Array, status: Any
+) -> GofResult:
+    kept = (status != FAILED) & ~np.isnan(null).any(axis=1)
+    count, failed = len(kept), int(np.count_nonzero(~kept))
+    if failed > count // 2:
+        raise DataError(f"{failed} of {count} samples from {fit.model} could not be refitted")
+    if failed > 0.01 * count:
+        warn(f"{failed} of {count} replicates could not be fitted and are left out")
+    boundary = int(np.count_nonzero(status[kept] == BOUNDARY))
+    # Ranks are discrete, so a replicate may equal the data; rounding must not decide that.
+    null = np.where(np.isclose(null, observed, rtol=1e-9, atol=0.0), observed, null)[kept]
+    results = {
+        name: GofResult(name, float(observed[j]), null[:, j].copy(), fit, boundary, failed)
+        for j, name in enumerate(test.names)
+    }
+    return replace(results.pop(test.statistic), others=results)

@@ -1,0 +1,105 @@
+"""One test of fit for copulas and margins."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastcop._base import checks
+from fastcop._base.checks import Seed
+from fastcop._base.results import FitResult, GofResult
+from fastcop.copulas.base import Copula
+from fastcop.copulas.independence import Independence
+from fastcop.inference.copula_gof import copula_gof
+
+
+def gof_test(
+    family: Any,
+    x: ArrayLike,
+    *,
+    statistic: str | None = None,
+    n_resamples: int = 1000,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    **options: Any,
+) -> GofResult:
+    """Test whether data come from some member of a family of copulas or of margins.
+
+    Each replicate is drawn from the fitted model, given the ties of the data and refitted by the
+    same estimator. A vine, a nested or a minimum-information copula keeps its chosen structure.
+
+    Parameters
+    ----------
+    family : class, str, FitResult or Copula
+        A copula or margin class, or its name (a margin's if x has one dimension); a fit to x;
+        or a copula to be tested as given, with nothing estimated.
+    x : array_like of shape (n, d), or (n,) for a margin
+    statistic : str, optional
+        For a copula, with C_n the empirical copula and U_i the ranks over n + 1:
+
+        - "sn" (the default): the sum of (C_n(U_i) - C(U_i))^2.
+        - "rosenblatt": n times the integral of (D_n(w) - w_1 ... w_d)^2, where D_n is the
+          empirical distribution of the Rosenblatt transforms; "rosenblatt-sum" sums over them.
+        - "kendall": n times the integral of (K_n - K)^2 dK, for Kendall's function K.
+        - "ks", "ad", "iad", "kuiper", "l2": for D = C_n - C over all n x n pairs of ranks and
+          W = C (1 - C), max abs(D), max abs(D) / sqrt(W), sum D^2 / W, max D + max(-D) and
+          sqrt(sum D^2). Asking for one gives the others as ``result["l2"]``.
+
+        For a margin: "ad" (the default), "ks", "cvm", "kuiper", "ls" or "chi2".
+    n_resamples : int
+    rng : int, Generator or None
+    n_jobs : int, optional
+    **options
+        Options of the family's `fit`, such as `method` and `rotation`. For a margin also
+        `resolution`, the step to which x was rounded. For a copula also:
+
+        - ``bootstrap="multiplier"``: for "sn" on large samples without ties; it refits nothing.
+        - `cdf`: "exact", "simulated" (from max(2048, 8 n) quasi-random points), or "auto", which
+          simulates for elliptical copulas and vines of three or more variables. The number of
+          points is then in ``result.fit.details["cdf_nodes"]``.
+
+    Returns
+    -------
+    GofResult
+    """
+    common: dict[str, Any] = {"n_resamples": n_resamples, "rng": rng, "n_jobs": n_jobs}
+    if statistic is not None:
+        common["statistic"] = statistic
+    if _is_copula(family, x):
+        return copula_gof(family, x, **common, **options)
+    from fastcop.inference.margin_gof import margin_gof
+
+    if isinstance(family, FitResult):
+        raise ValueError(
+            f"gof_test takes the fit of a copula, not of a {type(family.model).__name__}; for a "
+            "margin pass its class and the options of its fit"
+        )
+    return margin_gof(family, x, **common, **options)
+
+
+def _is_copula(family: Any, x: Any) -> bool:
+    if isinstance(family, str):
+        return checks.floats("the data", x).ndim != 1
+    model = family.model if isinstance(family, FitResult) else family
+    return issubclass(model if isinstance(model, type) else type(model), Copula)
+
+
+def independence_test(
+    x: ArrayLike, *, n_resamples: int = 1000, rng: Seed = None, n_jobs: int | None = None
+) -> GofResult:
+    """Test whether all the columns of x are independent, by permuting them.
+
+    The statistic is the sum of (C_n(U_i) - U_i1 ... U_id)^2 over the ranks, so dependence is
+    found even where tau is 0. The level is exact, also with ties.
+
+    Parameters
+    ----------
+    x : array_like of shape (n, d)
+    n_resamples : int
+    rng : int, Generator or None
+    n_jobs : int, optional
+
+    Returns
+    -------
+    GofResult
+    """
+    return copula_gof(Independence, x, n_resamples=n_resamples, rng=rng, n_jobs=n_jobs)
