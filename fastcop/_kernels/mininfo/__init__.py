@@ -1,0 +1,1 @@
+"""Minimum-information copulas: matrix scaling, multipliers, the search for bases, tables."""

@@ -1,0 +1,52 @@
+"""Scaling a matrix, and finding the multipliers that meet stated expectations."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fastcop._base.checks import Array
+from fastcop._base.status import CONVERGED
+from fastcop._kernels.mininfo import newton
+from fastcop.copulas.mininfo_bases import Catalogue, Key
+
+
+def _require_reachable(catalogue: Catalogue, key: Key, target: float) -> None:
+    """Check one expectation against bounds that need no iteration."""
+    if isinstance(key, str):
+        values = catalogue.functions[key]
+        low = max(values.min(axis=axis).mean() for axis in (0, 1))
+        high = min(values.max(axis=axis).mean() for axis in (0, 1))
+    else:  # the rearrangement inequality, which is sharp
+        left, right = np.sort(catalogue.factors(key))
+        low, high = left @ right[::-1] / len(left), left @ right / len(left)
+    if not low < target < high:
+        raise ValueError(
+            f"no copula can meet the constraint E[{key!r}] = {target}: on a grid of "
+            f"{catalogue.grid} that expectation lies strictly between {low:.8g} and {high:.8g}"
+        )
+
+
+def multipliers(catalogue: Catalogue, targets: Mapping[Key, float], tol: float) -> Array:
+    """Return the multipliers that give some bases their expectations, or say why there are none."""
+    catalogue.require_independent()
+    for key, target in targets.items():
+        _require_reachable(catalogue, key, target)
+    k, grid = len(targets), catalogue.grid
+    chosen, lam = np.array(catalogue.places(targets), dtype=np.int64), np.zeros(k)
+    summary = np.full(k + 2 * grid, 1.0 / grid)
+    summary[chosen] = list(targets.values())
+    levels = np.concatenate([*catalogue.coarser(), catalogue.finest])
+    finest = levels[-len(catalogue.finest) :]
+    status = newton.solve(levels, finest, chosen, k, summary, 1, tol, lam, np.zeros(2 * grid))
+    if status == newton.INFEASIBLE:
+        raise ValueError(
+            f"no copula can meet the constraints {dict(targets)} together on a grid of {grid}: "
+            "they are infeasible, so relax or drop one"
+        )
+    if status != CONVERGED:
+        raise ValueError(
+            f"no copula was found to meet the constraints {dict(targets)} on a grid of {grid}: "
+            "they are infeasible, on the edge of what is feasible, or nearly repeat one another; "
+            "relax or drop one"
+        )
+    return lam
