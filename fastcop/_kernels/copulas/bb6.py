@@ -1,0 +1,32 @@
+"""The BB6 copula: Joe's power around a Gumbel copula, r = (x^delta + y^delta)^(1 / delta)."""
+
+from fastcop._kernels.arithmetic import minimum, select
+from fastcop._kernels.copulas import joe_power
+from fastcop._kernels.copulas.joe_power import BEND, FAR, NEAR, RISE, SLOPE_FAR, SLOPE_NEAR, SMALL
+from fastcop._kernels.jit import BLOCK, Doubles, kernel
+from fastcop._kernels.memory import stack
+from fastcop._kernels.vmath import exp, expm1, log, log1p
+
+
+@kernel
+def join(par: Doubles, near: Doubles, far: Doubles, work: Doubles, n: int) -> None:
+    """Describe the Gumbel copula to `joe_power`."""
+    theta, delta, gap, growth = par[0], par[1], stack(BLOCK), stack(BLOCK)
+    inverse, excess = 1.0 / delta, delta - 1.0
+    for i in range(n):
+        # Whichever of x and y may have underflowed has the logarithm -theta s.
+        x, y = work[NEAR + i], work[FAR + i]
+        known = theta * (select(y < SMALL, far[i], 0.0) - select(x < SMALL, near[i], 0.0))
+        gap[i] = known + log(select(x < SMALL, 1.0, x) / select(y < SMALL, 1.0, y))
+    for i in range(n):
+        growth[i] = exp(-delta * gap[i])
+    for i in range(n):
+        growth[i] = inverse * log1p(minimum(growth[i], 1.0))
+    for i in range(n):
+        x, rise = work[NEAR + i], expm1(growth[i])
+        work[RISE + i], work[BEND + i] = rise, excess / select(x < SMALL, 1.0, x * (1.0 + rise))
+        work[SLOPE_NEAR + i] = -excess * growth[i]
+        work[SLOPE_FAR + i] = -excess * (growth[i] + gap[i])
+
+
+KERNELS = joe_power.joined_by(join)

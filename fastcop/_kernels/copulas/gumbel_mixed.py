@@ -1,0 +1,45 @@
+"""The Gumbel mixed model, whose gain is theta x y / (x + y)."""
+
+from fastcop._kernels.arithmetic import select
+from fastcop._kernels.copulas.extreme_value import extreme_value
+from fastcop._kernels.jit import Doubles, inline, kernel
+from fastcop._kernels.vmath import log, log_shifted
+
+
+@inline
+def _slope(theta: float, p: float, q: float) -> float:
+    """Return l_x = 1 - theta q^2 without cancellation, for the shares p of x and q of y."""
+    return 1.0 - theta + theta * p * (1.0 + q)
+
+
+@kernel
+def logpdf(par: Doubles, x: Doubles, y: Doubles, out: Doubles, n: int) -> None:
+    """Write the log density."""
+    theta = par[0]
+    for i in range(n):
+        inverse = 1.0 / (x[i] + y[i])
+        p, q = x[i] * inverse, y[i] * inverse
+        bracket = _slope(theta, p, q) * _slope(theta, q, p) + 2.0 * theta * p * q * inverse
+        out[i] = theta * p * y[i] + log(bracket)
+
+
+@kernel
+def log_h(par: Doubles, x: Doubles, y: Doubles, out: Doubles, n: int) -> None:
+    """Write log P(V <= v | U = u)."""
+    theta = par[0]
+    for i in range(n):
+        p, q = x[i] / (x[i] + y[i]), y[i] / (x[i] + y[i])
+        fall = theta * q * q
+        slope = log_shifted(select(fall < 0.5, -fall, _slope(theta, p, q)), fall < 0.5)
+        out[i] = slope - y[i] * (1.0 - theta + theta * q)
+
+
+@kernel
+def gain(par: Doubles, x: Doubles, y: Doubles, out: Doubles, n: int) -> None:
+    """Write log(C / (u v))."""
+    theta = par[0]
+    for i in range(n):
+        out[i] = theta * x[i] * (y[i] / (x[i] + y[i]))
+
+
+KERNELS = extreme_value(logpdf, log_h, gain)
