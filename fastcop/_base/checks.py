@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -78,7 +78,9 @@ def column_names(x: Any) -> list[str] | None:
     return [str(label) for label in x.columns] if hasattr(x, "columns") else None
 
 
-def observations(x: ArrayLike, *, least: int = 1, varying: bool = True) -> Array:
+def observations(
+    x: ArrayLike, *, least: int = 1, varying: bool = True, names: Sequence[str] | None = None
+) -> Array:
     """Check an (n, d) table of finite data, and return it transposed, one variable a row."""
     table = floats("the data", x)
     if table.ndim != 2 or table.shape[1] < 1:
@@ -88,7 +90,7 @@ def observations(x: ArrayLike, *, least: int = 1, varying: bool = True) -> Array
     columns = np.ascontiguousarray(table.T)
     low, high = columns.min(axis=1), columns.max(axis=1)
     for j in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high)) | (varying & (low == high))):
-        names = column_names(x)
+        names = names or column_names(x)
         label = f"column {names[j]!r}" if names else f"column {j}"
         for row in np.flatnonzero(~np.isfinite(columns[j])):
             raise DataError(

@@ -95,7 +95,8 @@ def _tilt(weigh: Callable[[Array], Array], k: int, key: int) -> _Proposal:
 
 
 @functools.lru_cache(maxsize=2 * _BATCHES)
-def _sobol_scores(k: int, size: int, key: int, batch: int) -> Array:
+def sobol_scores(k: int, size: int, key: int, batch: int) -> Array:
+    """Return (k, size) normal scores of scrambled Sobol points; the array is shared."""
     from scipy.stats import qmc
 
     generator = qmc.Sobol(k, bits=52, seed=np.random.default_rng([key % 2**64, 1, batch]))
@@ -118,7 +119,7 @@ def _batch_means(
     means, k = [], copula.dim - 1
     for batch in range(start, stop):
         if sobol:
-            source = _sobol_scores if size * k <= 2**14 else _sobol_scores.__wrapped__
+            source = sobol_scores if size * k <= 2**14 else sobol_scores.__wrapped__
             standard = source(k, size, key, batch)
         else:
             standard = np.random.default_rng([key % 2**64, 1, batch]).standard_normal((k, size))

@@ -42,6 +42,10 @@ class Estimator(ABC):
         """Return the quantiles of the folded probabilities s[b] under rows[b]."""
         return _apply([family._ppf for family in self.families], rows, s)
 
+    def logpdf(self, rows: Array, x: Array) -> Array:
+        """Return the log density of x[b] under rows[b]."""
+        return _apply([family._logpdf for family in self.families], rows, x)
+
 
 def _apply(kernels: list[Kernel], rows: Array, values: Array) -> Array:
     rows, values = (np.ascontiguousarray(a, dtype=np.float64) for a in (rows, values))

@@ -1,0 +1,33 @@
+"""Integrating a copula's density along one variable."""
+
+from fastcop._kernels.copulas import program
+from fastcop._kernels.copulas.program import DIM, LOGPDF, column
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, kernel
+from fastcop._kernels.memory import doubles_at, fill, heap, location, longs_at, release, stack_longs
+from fastcop._kernels.quadrature import integrate
+from fastcop._kernels.vmath import exp
+
+_SHRINK = 100.0  # the quadrature wants an integrand below 1, and a density is large in the tails
+
+
+@kernel
+def _density(context: Longs, t: Doubles, out: Doubles, n: int) -> None:
+    code, point = longs_at(context[0]), doubles_at(context[2])
+    block = heap(code[DIM] * BLOCK)
+    for j in range(code[DIM]):
+        fill(column(block, j), point[j], n)
+    for i in range(n):
+        block[context[3] * BLOCK + i] = -t[i] if context[4] else t[i]
+    program.evaluate(LOGPDF, code, doubles_at(context[1]), block, out, n)
+    for i in range(n):
+        out[i] = exp(out[i] - _SHRINK)
+    release(block)
+
+
+@kernel
+def density_side(code: Longs, par: Doubles, point: Doubles, j: int, above: int) -> float:
+    """Integrate the density over one side of a point in variable j, up to a constant factor."""
+    context = stack_longs(5)
+    context[0], context[1], context[2] = location(code), location(par), location(point)
+    context[3], context[4] = j, above
+    return integrate(address_of(_density), context, -point[j] if above else point[j], 1e-9, 0.0)

@@ -1,0 +1,1 @@
+"""Kernels that join a copula to its margins."""

@@ -1,0 +1,138 @@
+"""Whole bootstrap replicates of a joint model: resample, refit the margins, refit the copula.
+
+A `plan` is an array of integers: the slots below, then MARGIN slots for each variable. A result
+row is the copula's theta followed by a row of WIDTH doubles for each margin.
+"""
+
+import math
+
+from fastcop._base.status import BOUNDARY, CONVERGED, FAILED
+from fastcop._kernels.copulas import drivers, program
+from fastcop._kernels.copulas.program import DIM, N_THETA, bit
+from fastcop._kernels.folded import log_lower
+from fastcop._kernels.jit import Doubles, Longs, inline, kernel, prototype
+from fastcop._kernels.margins.interface import WIDTH, call_margin, call_refit
+from fastcop._kernels.memory import at, copy, heap, heap_longs, longs_at, release
+from fastcop._kernels.philox import REPLICATE, SPARE, uniform_pairs
+from fastcop._kernels.ranks import scaled_ranks, sort
+from fastcop._kernels.vmath import dot, log, total
+
+CODE, REVERSED, BY_MARGINS, POLISH, POLISH_SETTINGS, PLAN = range(6)
+ESTIMATOR, QUANTILE, FAMILIES, MARGIN = range(4)
+"""The locations of the estimator's code, of the fitted family's quantile kernel, and of a table
+with the addresses of the cdf and the log density for each family that the estimator may choose."""
+
+
+@prototype
+def call_polish(plan: Longs, x: Doubles, n: int, row: Doubles) -> int:
+    """Improve a whole result row, given d columns of n data, and return a status."""
+    raise NotImplementedError
+
+
+@inline
+def margin_of(plan: Longs, j: int) -> Longs:
+    """Return the slots of variable j."""
+    return at(plan, PLAN + MARGIN * j)
+
+
+@inline
+def margin_row(plan: Longs, row: Doubles, j: int) -> Doubles:
+    """Return the part of a result row that describes margin j."""
+    return at(row, longs_at(plan[CODE])[N_THETA] + WIDTH * j)
+
+
+@kernel
+def to_probabilities(plan: Longs, row: Doubles, x: Doubles, u: Doubles, n: int) -> None:
+    """Pass d columns of data through the margins of a result row."""
+    d = longs_at(plan[CODE])[DIM]
+    for j in range(d):
+        fitted = margin_row(plan, row, j)
+        cdf = longs_at(margin_of(plan, j)[FAMILIES])[2 * int(fitted[0])]
+        call_margin(cdf, at(fitted, 1), at(x, j * n), at(u, j * n), n)
+    program.reflect(plan[REVERSED], u, u, d, n, n)
+
+
+@kernel
+def refit_all(plan: Longs, x: Doubles, n: int, row: Doubles) -> int:
+    """Fit d columns of n data. `row` holds the copula's start; the worst status is returned."""
+    code = longs_at(plan[CODE])
+    d, status = code[DIM], CONVERGED
+    u, values, order = heap(d * n), heap(n), heap_longs(n)
+    for j in range(d):
+        estimator = longs_at(margin_of(plan, j)[ESTIMATOR])
+        sort(at(x, j * n), values, order, n)
+        status = max(
+            status, call_refit(estimator[0], estimator, values, n, margin_row(plan, row, j))
+        )
+        scaled_ranks(values, order, at(u, j * n), n)
+    if status != FAILED:
+        if plan[BY_MARGINS]:
+            to_probabilities(plan, row, x, u, n)
+        else:
+            program.reflect(plan[REVERSED], u, u, d, n, n)
+        status = max(status, program.refit(code, u, n, row))
+    if status != FAILED and plan[POLISH]:
+        status = call_polish(plan[POLISH], plan, x, n, row)
+    release(u)
+    release(values)
+    release(order)
+    return status
+
+
+@kernel
+def replicates(
+    plan: Longs,
+    par: Doubles,
+    parent: Doubles,
+    data: Doubles,
+    n: int,
+    parametric: int,
+    key: int,
+    first: int,
+    count: int,
+    rows: Doubles,
+    statuses: Longs,
+) -> None:
+    """Fit `count` records of n events, drawn from the `parent` row or from the rows of `data`."""
+    code = longs_at(plan[CODE])
+    d = code[DIM]
+    width = code[N_THETA] + WIDTH * d
+    x, u = heap(d * n), heap(d * n)
+    for r in range(count):
+        stream = (first + r) * REPLICATE
+        if parametric:
+            drivers.sample_columns(code, par, key, stream, u, n)
+            for j in range(d):
+                for i in range(j * n, (j + 1) * n if bit(plan[REVERSED], j) else 0):
+                    u[i] = -u[i]
+                theta = at(margin_row(plan, parent, j), 1)
+                call_margin(margin_of(plan, j)[QUANTILE], theta, at(u, j * n), at(x, j * n), n)
+        else:
+            uniform_pairs(key, stream + SPARE, 0, u, at(u, n), n)
+            for j in range(d):
+                for i in range(n):
+                    x[j * n + i] = data[j * n + min(int(u[i] * n), n - 1)]
+        row = at(rows, r * width)
+        copy(parent, row, width)
+        statuses[r] = refit_all(plan, x, n, row) if abs(total(x, d * n)) < math.inf else FAILED
+    release(x)
+    release(u)
+
+
+@kernel
+def refit_by_pearson(code: Longs, u: Doubles, n: int, theta: Doubles) -> int:
+    """Serve as REFIT of the Gumbel mixed model: the Gumbel scores of u are linear in the data."""
+    a = heap(2 * n)
+    b = at(a, n)
+    for i in range(2 * n):
+        a[i] = log(-log_lower(u[i]))
+    mean_a, mean_b = total(a, n) / n, total(b, n) / n
+    for i in range(n):
+        a[i], b[i] = a[i] - mean_a, b[i] - mean_b
+    r = dot(a, b, n) / math.sqrt(dot(a, a, n) * dot(b, b, n))
+    release(a)
+    if not 0.0 < r < 2.0 / 3.0:
+        theta[0] = 1.0 if r > 0.0 else 0.0
+        return BOUNDARY if r == r else FAILED
+    theta[0] = 2.0 * (1.0 - math.cos(math.pi * math.sqrt(r / 6.0)))
+    return CONVERGED

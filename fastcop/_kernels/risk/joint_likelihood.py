@@ -1,0 +1,77 @@
+"""Maximising the likelihood of margins and copula together.
+
+The settings are the number of free parameters and, for each, its index in the result row and then
+three doubles: its natural unit and its two bounds.
+"""
+
+import math
+
+from fastcop._kernels.arithmetic import from_bits, maximum, minimum
+from fastcop._kernels.copulas import drivers
+from fastcop._kernels.copulas.program import DIM, N_PAR, PREPARE, call_prepare
+from fastcop._kernels.jit import Doubles, Longs, address_of, kernel
+from fastcop._kernels.margins.interface import call_margin
+from fastcop._kernels.memory import (
+    at,
+    doubles_at,
+    fill,
+    heap,
+    location,
+    longs_at,
+    release,
+    stack_longs,
+)
+from fastcop._kernels.optimise import minimise
+from fastcop._kernels.risk.bootstrap import (
+    CODE,
+    FAMILIES,
+    POLISH_SETTINGS,
+    margin_of,
+    margin_row,
+    to_probabilities,
+)
+from fastcop._kernels.vmath import total
+
+
+@kernel
+def _objective(context: Longs, z: Doubles) -> float:
+    plan, x, n = longs_at(context[0]), doubles_at(context[1]), context[2]
+    row, u = doubles_at(context[3]), doubles_at(context[4])
+    code, settings = longs_at(plan[CODE]), longs_at(plan[POLISH_SETTINGS])
+    for k in range(settings[0]):
+        field = at(settings, 1 + 4 * k)
+        row[field[0]] = minimum(
+            maximum(z[k] * from_bits(field[1]), from_bits(field[2])), from_bits(field[3])
+        )
+    value, par = 0.0, at(u, code[DIM] * n)
+    for j in range(code[DIM]):
+        fitted = margin_row(plan, row, j)
+        logpdf = longs_at(margin_of(plan, j)[FAMILIES])[2 * int(fitted[0]) + 1]
+        call_margin(logpdf, at(fitted, 1), at(x, j * n), u, n)
+        value += total(u, n)
+    if not abs(value) < math.inf:
+        return math.inf
+    to_probabilities(plan, row, x, u, n)
+    call_prepare(code[PREPARE], code, row, par)
+    return -value - drivers.log_likelihood(code, par, u, n)
+
+
+@kernel
+def polish(plan: Longs, x: Doubles, n: int, row: Doubles) -> int:
+    """Serve as POLISH."""
+    code, settings, context = longs_at(plan[CODE]), longs_at(plan[POLISH_SETTINGS]), stack_longs(5)
+    count, size = settings[0], code[DIM] * n + code[N_PAR]
+    work = heap(size + 3 * count + 1)
+    fill(work, 0.0, size)
+    z, box = at(work, size), at(work, size + count + 1)
+    for k in range(count):
+        field = at(settings, 1 + 4 * k)
+        unit = from_bits(field[1])
+        z[k] = row[field[0]] / unit
+        box[k], box[count + k] = from_bits(field[2]) / unit, from_bits(field[3]) / unit
+    context[0], context[1], context[2] = location(plan), location(x), n
+    context[3], context[4] = location(row), location(work)
+    status = minimise(address_of(_objective), 0, context, z, box, count)
+    _objective(context, z)
+    release(work)
+    return status

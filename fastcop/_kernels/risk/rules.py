@@ -1,0 +1,32 @@
+"""Applying a user's own function to columns of draws."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.errors import TypingError
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from fastcop._base.checks import Array
+
+
+def over_rows(rule: Callable[..., Any], d: int) -> Callable[[Array], Any]:
+    """Return a function of an (n, d) array, for a rule of d arrays or a Numba one of d numbers."""
+    loop = _compiled_loop(rule, d) if numba.extending.is_jitted(rule) else None
+    return loop or (lambda x: rule(*np.ascontiguousarray(x.T)))
+
+
+@functools.lru_cache(maxsize=16)
+def _compiled_loop(rule: Any, d: int) -> Any:
+    def loop(x: Array) -> Array:
+        out = np.empty(len(x))
+        for i in range(len(x)):
+            out[i] = rule(*to_fixed_tuple(x[i], d))
+        return out
+
+    try:
+        return numba.njit("float64[::1](float64[:, ::1])", nogil=True)(loop)
+    except TypingError:  # it is written for arrays
+        return None

@@ -1,0 +1,1 @@
+"""Joint models, return periods, design events and their uncertainty."""

@@ -1,0 +1,178 @@
+"""The events that share a return period, and the most likely of them.
+
+Points are written on the logit scale of their probabilities, as y = offsets + s (1, ..., 1). The
+k - 1 free offsets run along the contour, and s is solved for, since every kind of period grows
+with it.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fastcop._base import checks
+from fastcop._base.checks import Array
+from fastcop._kernels.folded import unfold
+from fastcop.copulas import kendall
+from fastcop.margins.base import exceedance_probabilities
+from fastcop.risk.ensemble import Ensemble
+from fastcop.risk.periods import any_exceeds
+from fastcop.risk.query import KENDALL_KINDS, Columns, column_of
+from fastcop.risk.survival_kendall import survival_level
+
+REACH = 20.0
+"""The largest offset searched: a variable's odds are then e^20 times another's."""
+
+
+def chosen_columns(names: Sequence[str], variables: Sequence[str] | None) -> Columns:
+    """Return the increasing columns of two or more variables, by default of all."""
+    columns = sorted(
+        {column_of(names, name) for name in (names if variables is None else variables)}
+    )
+    if len(columns) < 2:
+        raise ValueError("a contour needs two or more variables; for one, use its return_level")
+    return tuple(columns)
+
+
+def solve_falling(function: Callable[[Array], Array], start: Array) -> Array:
+    """Find the root of a decreasing function for each element, by safeguarded secant steps."""
+    s, slope = start.copy(), np.full(start.shape, -1.0)
+    low, high = np.full(s.shape, -np.inf), np.full(s.shape, np.inf)
+    value = function(s)
+    for iteration in range(200):
+        low, high = np.where(value >= 0, s, low), np.where(value <= 0, s, high)
+        done = (np.abs(value) < 1e-9) | (high - low < 1e-10)
+        if done.all():
+            return s
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            stride = 2.0 * 1.5 ** min(iteration, 40)
+            trial = s + np.clip(np.nan_to_num(-value / slope), -stride, stride)
+            stalled = iteration > 10 and iteration % 2 == 1
+            inside = (low < trial) & (trial < high) & ~(stalled & np.isfinite(high - low))
+            fallback = np.where(
+                np.isfinite(high - low), (low + high) / 2, s + np.sign(value) * stride
+            )
+            trial = np.where(done, s, np.where(inside, trial, fallback))
+            new = function(trial)
+            secant = (new - value) / (trial - s)
+        slope = np.where(np.isfinite(secant) & (secant < 0), secant, slope / 4.0)
+        s, value = trial, new
+    raise ValueError("no event has this return period under the model; ask for a shorter one")
+
+
+def _folded(y: Array) -> Array:
+    odds = np.exp(-np.abs(y))
+    return np.copysign(odds / (1.0 + odds), -y)
+
+
+class Contour:
+    """The events of one return period, for each member of an ensemble."""
+
+    def __init__(
+        self, ensemble: Ensemble, period: float, kind: str, variables: Sequence[str] | None
+    ) -> None:
+        checks.choice("kind", kind, ("and", "or", *KENDALL_KINDS))
+        model = ensemble.model
+        self.ensemble, self.columns = ensemble, chosen_columns(model.names, variables)
+        self.names = [model.names[j] for j in self.columns]
+        p = float(exceedance_probabilities(checks.number("period", period), model.events_per_year))
+        # A Kendall contour is an OR contour, and a survival Kendall one an AND contour.
+        self._either = kind in ("or", "kendall")
+        level = np.full(ensemble.size, p)
+        if kind == "kendall":
+            level = unfold(-ensemble.each(self.columns, lambda c: kendall.kendall_level(c, p)))
+        elif kind == "survival-kendall":
+            level = ensemble.each(self.columns, lambda c: survival_level(c, p, ensemble.size > 1))
+        self._log_level = np.log(level).reshape(-1, 1)
+        self._shift: Array | float = -self._log_level
+
+    def excess(self, u: dict[int, Array]) -> Array:
+        """Return the log of the probability at u over that on the contour."""
+        ensemble, columns = self.ensemble, self.columns
+        p = any_exceeds(ensemble, u, columns) if self._either else ensemble.orthant(u, columns)
+        with np.errstate(divide="ignore"):
+            return np.log(p) - self._log_level
+
+    def _at(self, y: Array) -> dict[int, Array]:
+        return {j: _folded(y[..., k]) for k, j in enumerate(self.columns)}
+
+    def logits(self, offsets: Array) -> Array:
+        """Return the (B, m, k) points of the contour at (B, m, k - 1) or (m, k - 1) offsets."""
+        offsets = np.broadcast_to(offsets, (self.ensemble.size, *offsets.shape[-2:]))
+        base = np.concatenate([offsets, np.zeros((*offsets.shape[:2], 1))], axis=-1)
+        # The commonest variable decides an OR period, and the rarest an AND period.
+        base -= (
+            base.min(axis=-1, keepdims=True) if self._either else base.max(axis=-1, keepdims=True)
+        )
+        start = np.broadcast_to(self._shift, base.shape[:2])
+        s = solve_falling(lambda s: self.excess(self._at(base + s[..., None])), start)
+        self._shift = np.median(s, axis=1, keepdims=True)
+        return base + s[..., None]
+
+    def values(self, y: Array) -> Array:
+        """Turn logits into values of the variables."""
+        return np.stack([self.ensemble.unfold(j, u) for j, u in self._at(y).items()], axis=-1)
+
+    def _copula_logpdf(self, y: Array) -> Array:
+        return self.ensemble.logpdf(self.columns, _folded(y))
+
+    def log_density(self, y: Array) -> Array:
+        """Return the joint log density of the variables."""
+        x = self.values(y)
+        margins = [self.ensemble.margin_logpdf(j, x[..., k]) for k, j in enumerate(self.columns)]
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(
+                self._copula_logpdf(y) + np.sum(margins, axis=0), nan=-np.inf, neginf=-np.inf
+            )
+
+    def log_share(self, y: Array) -> Array:
+        """Return the log density, over the offsets, of the events that land on the contour."""
+        slope = (self.excess(self._at(y - 1e-3)) - self.excess(self._at(y + 1e-3))) / 2e-3
+        jacobian = -(np.abs(y) + 2.0 * np.log1p(np.exp(-np.abs(y)))).sum(axis=-1)
+        return self._copula_logpdf(y) + jacobian - np.log(slope)
+
+    def grid(self, count: int, reach: float) -> Array:
+        """Return about `count` rows of offsets, closest together in the middle."""
+        free = len(self.columns) - 1
+        side = max(3, round(count ** (1 / free)))
+        axis = np.sinh(np.linspace(-1.0, 1.0, side) * np.arcsinh(2.0 * reach)) / 2.0
+        return np.array(list(itertools.product(axis, repeat=free)))
+
+    def most_likely(self, start: Array | None = None, tolerance: float = 1e-4) -> Array:
+        """Return the (B, k - 1) offsets of greatest density, by Newton steps on a stencil."""
+        free, size = len(self.columns) - 1, self.ensemble.size
+        members = np.arange(size)
+        if start is None:
+            grid = self.grid(
+                81 if free == 1 else 121 if free == 2 else 3**free, 12.0 if free < 3 else 2.0
+            )
+            start = grid[self.log_density(self.logits(grid)).argmax(axis=1)]
+        centre, width = np.broadcast_to(start, (size, free)), np.full((size, 1), 0.3)
+        stencil = np.array(
+            [p for p in itertools.product((0, -1, 1), repeat=free) if np.count_nonzero(p) <= 2]
+        )
+        pairs = list(itertools.product(range(free), repeat=2))
+        terms = np.column_stack(
+            [np.ones(len(stencil)), stencil, *(stencil[:, a] * stencil[:, b] / 2 for a, b in pairs)]
+        )
+        solver = np.linalg.pinv(terms).T
+        for _ in range(100):
+            points = np.clip(centre[:, None] + width[:, None] * stencil, -REACH, REACH)
+            heights = self.log_density(self.logits(points))
+            best = heights.argmax(axis=1)
+            smooth = np.isfinite(heights).all(axis=1) & (np.abs(points).max(axis=(1, 2)) < REACH)
+            fitted = np.where(smooth[:, None], heights, 0.0) @ solver
+            hessian = fitted[:, 1 + free :].reshape(size, free, free)
+            concave = np.linalg.eigvalsh(hessian)[:, -1] < -1e-12
+            step = -np.linalg.solve(
+                np.where(concave[:, None, None], hessian, -np.eye(free)),
+                fitted[:, 1 : 1 + free, None],
+            )[..., 0]
+            near = (concave & (np.abs(step).max(axis=1) <= 1.0))[:, None]
+            centre = np.where(near, centre + width * step, points[members, best])
+            finished = width.max() < 30 * tolerance
+            growth = np.where(near, 0.15, np.where(best == 0, 0.3, 1.5)[:, None])
+            width = np.clip(width * growth, 10 * tolerance, 2.0)
+            if finished:
+                break
+        return centre

@@ -1,0 +1,63 @@
+"""Design events: isolines, their most likely point, and ensembles along them."""
+
+import itertools
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastcop._base import checks
+from fastcop._base.checks import Array, Seed
+from fastcop._base.errors import warn
+from fastcop.risk.contours import REACH, Contour
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _frame(contour: Contour, y: Array) -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = pd.DataFrame(contour.values(y)[0], columns=contour.names)
+    density = np.exp(contour.log_density(y)[0])
+    frame.insert(len(contour.names), "density", density, allow_duplicates=True)
+    return frame
+
+
+def isoline_offsets(contour: Contour, n_points: int) -> Array:
+    """Return offsets that reach well into both arms of a contour."""
+    return contour.grid(checks.count("n_points", n_points, 3), 10.0)
+
+
+def isoline(contour: Contour, n_points: int) -> "pd.DataFrame":
+    """Return points of the contour, with the joint density at each."""
+    return _frame(contour, contour.logits(isoline_offsets(contour, n_points)))
+
+
+def most_likely(contour: Contour) -> dict[str, float]:
+    """Return the point of greatest joint density."""
+    offsets = contour.most_likely()
+    if np.abs(offsets).max() > REACH - 1.0:
+        warn(
+            "the density grows without limit along this isoline, towards the edge of a margin's "
+            "range, so no event on it is the most likely; use design_ensemble"
+        )
+    values = contour.values(contour.logits(offsets[:, None]))[0, 0]
+    return dict(zip(contour.names, values.tolist(), strict=True))
+
+
+def ensemble(contour: Contour, n: int, rng: Seed) -> "pd.DataFrame":
+    """Draw from the contour: a cell of offsets by its probability, then a point within it."""
+    free = len(contour.columns) - 1
+    if free > 2:
+        raise ValueError("an ensemble takes two or three variables; choose them with `variables`")
+    n = checks.count("n", n, 1)
+    generator = np.random.default_rng(checks.random_key(rng) % 2**64)
+    # Cells shrink towards the middle, where strong dependence gathers the events.
+    edges = np.sinh(np.linspace(-1.0, 1.0, 2001 if free == 1 else 81) * np.arcsinh(20 * REACH)) / 20
+    cells = np.array(list(itertools.product(range(len(edges) - 1), repeat=free)))
+    corner, size = edges[cells], np.diff(edges)[cells]
+    mass = contour.log_share(contour.logits(corner + size / 2))[0] + np.log(size).sum(axis=1)
+    mass = np.exp(mass - mass.max())
+    chosen = generator.choice(len(cells), n, p=mass / mass.sum())
+    offsets = corner[chosen] + size[chosen] * generator.random((n, free))
+    return _frame(contour, contour.logits(offsets))

@@ -1,0 +1,488 @@
+"""The joint model and the questions that it answers."""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastcop._base import checks
+from fastcop._base.checks import Array, Seed
+from fastcop._base.errors import warn
+from fastcop._base.results import Printable
+from fastcop.copulas.base import Copula
+from fastcop.risk import design, periods, scenarios, simulation
+from fastcop.risk.contours import Contour
+from fastcop.risk.ensemble import Ensemble
+from fastcop.risk.foreign import as_margin
+from fastcop.risk.query import KENDALL_KINDS, Query, column_of, mask
+from fastcop.risk.uncertainty import Estimate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fastcop.risk.fitting import JointFit
+
+Values = Mapping[str, ArrayLike]
+
+FAR = 10
+"""A period more than this many times the record's length carries a warning."""
+
+
+def default_names(dim: int) -> list[str]:
+    """Return the names of variables that have none."""
+    return [f"x{j}" for j in range(dim)]
+
+
+class JointModel(Printable):
+    """Margins joined by a copula: P(X <= x) = C(F_1(x_1), ..., F_d(x_d)). It is immutable.
+
+    Parameters
+    ----------
+    copula : Copula
+    margins : dict or sequence
+        A distribution for each of the copula's columns, by variable name and in their order:
+        from `fastcop.margins`, or a frozen continuous one of `scipy.stats`.
+    events_per_year : float
+        The mean number of events a year: 1 for annual maxima, more for peaks over a threshold.
+    reverse : sequence of str
+        The variables whose dangerous side is low. The copula joins 1 - F for these, and wherever
+        a method speaks of exceeding a value, they fall below it.
+    record_years : float, optional
+        The length of the record behind the model. A period over ten times that raises a warning.
+
+    Attributes
+    ----------
+    names : tuple of str
+    dim : int
+    """
+
+    copula: Copula
+    margins: Mapping[str, Any]
+    events_per_year: float
+    reverse: tuple[str, ...]
+    record_years: float | None
+    names: tuple[str, ...]
+    dim: int
+    _kernels: tuple[Any, ...]
+    _signs: tuple[float, ...]
+
+    def __init__(
+        self,
+        copula: Copula,
+        margins: Mapping[str, Any] | Sequence[Any],
+        events_per_year: float = 1.0,
+        *,
+        reverse: Iterable[str] = (),
+        record_years: float | None = None,
+    ) -> None:
+        if not isinstance(copula, Copula):
+            raise ValueError(f"copula must be one such as Gumbel(2.0), not {copula!r}")
+        if isinstance(margins, Sequence):
+            margins = dict(zip(default_names(len(margins)), margins, strict=True))
+        named = {str(k): m for k, m in margins.items()} if isinstance(margins, Mapping) else {}
+        if len(named) != copula.dim or copula.dim > 63:
+            raise ValueError(
+                f"margins must be a dict of {copula.dim} distributions (63 at most), one for each "
+                f"of the copula's variables; it holds {len(named)}"
+            )
+        names = tuple(named)
+        low = {
+            column_of(names, name) for name in ([reverse] if isinstance(reverse, str) else reverse)
+        }
+        self.__dict__.update(
+            copula=copula,
+            margins=MappingProxyType(named),
+            events_per_year=checks.number("events_per_year", events_per_year, 0.0),
+            reverse=tuple(names[j] for j in sorted(low)),
+            record_years=None
+            if record_years is None
+            else checks.number("record_years", record_years, 0.0),
+            names=names,
+            dim=copula.dim,
+            _kernels=tuple(as_margin(name, margin) for name, margin in named.items()),
+            _signs=tuple(-1.0 if j in low else 1.0 for j in range(copula.dim)),
+        )
+
+    @classmethod
+    def fit(
+        cls,
+        table: Any,
+        *,
+        copula: Any = "auto",
+        margins: Any = "auto",
+        method: str = "mpl",
+        variables: Sequence[str] | None = None,
+        events_per_year: float | None = None,
+        reverse: Iterable[str] = (),
+        criterion: str = "aic",
+        margin_options: Mapping[str, Any] | None = None,
+        copula_options: Mapping[str, Any] | None = None,
+        rng: Seed = 0,
+        n_jobs: int | None = None,
+    ) -> "JointFit":
+        """Fit margins and a copula to a table of events.
+
+        Parameters
+        ----------
+        table : DataFrame, dict of columns, or array of shape (n, d)
+        copula : class, name, list of those, or "auto"
+            A list or "auto" selects with `select_copula`.
+        margins : class, name, list of those, "auto", or a dict of any of these by variable
+            A list or "auto" selects with `select_margin`. The result of a margin's `fit` to the
+            same column is used as it is.
+        method : {"mpl", "itau", "irho", "mcmc", "ifm", "ml"}
+            The first four fit the copula to ranks, as in `Copula.fit`. "ifm" (inference for
+            margins) fits it to the fitted probabilities F_j(x_ij). "ml" goes on from there to
+            maximise the likelihood of margins and copula together.
+        variables : sequence of str, optional
+            The columns to use. By default all, leaving out the year and dates of an event table.
+        events_per_year : float, optional
+            By default the rate that `flood_events` recorded in the table, else 1.
+        reverse : sequence of str
+            The variables whose dangerous side is low.
+        criterion : str
+            What selection ranks by.
+        margin_options, copula_options : dict, optional
+            Keywords for the margins' and the copula's `fit`, such as ``{"method": "lmoments"}``
+            and ``{"rotation": 180}``.
+        rng : int, Generator or None
+            For the tests of fit in margin selection. It is fixed by default, so that a table
+            always gives the same model.
+        n_jobs : int, optional
+
+        Returns
+        -------
+        JointFit
+        """
+        from fastcop.risk.fitting import Recipe, read_table
+
+        data = read_table(table, variables, events_per_year, reverse)
+        options = (dict(margin_options or {}), dict(copula_options or {}))
+        return (
+            Recipe(copula, margins, method, criterion, *options, rng, n_jobs).fit(data).announced()
+        )
+
+    # ---- the distribution
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The parameters, under names such as "copula.theta" and "peak.loc"."""
+        parts = [("copula", self.copula), *self.margins.items()]
+        return {f"{n}.{k}": v for n, part in parts for k, v in getattr(part, "params", {}).items()}
+
+    def _values(self, u: Array) -> Array:
+        """Turn (n, dim) draws of the copula into values, in place."""
+        for j, (margin, sign) in enumerate(zip(self._kernels, self._signs, strict=True)):
+            u[:, j] = margin._unfold(sign * u[:, j])
+        return u
+
+    def sample(self, n: int, *, rng: Seed = None, n_jobs: int | None = None) -> Array:
+        """Draw n events, as an array with a column for each of `names`."""
+        return self._values(self.copula.sample(n, rng=rng, n_jobs=n_jobs))
+
+    def _side(self, x: Any, sign: float) -> Any:
+        ensemble, query = Ensemble(self), Query.of(self.names, x)
+        above = tuple(j for j in query.targets if self._signs[j] == sign)
+        below = tuple(j for j in query.targets if j not in above)
+        return query.shaped(ensemble.orthant(periods.limits(ensemble, query), above, below)[0])
+
+    def cdf(self, x: ArrayLike | Values) -> Any:
+        """Return P(every X_j <= x_j) for one event, whichever side is the dangerous one."""
+        return self._side(x, -1.0)
+
+    def sf(self, x: ArrayLike | Values) -> Any:
+        """Return P(every X_j > x_j) for one event, whichever side is the dangerous one."""
+        return self._side(x, 1.0)
+
+    def logpdf(self, x: ArrayLike | Values) -> Any:
+        """Return the joint log density, ln c(F_1(x_1), ..., F_d(x_d)) + sum ln f_j(x_j)."""
+        ensemble, query = Ensemble(self), Query.of(self.names, x)
+        total = np.sum([ensemble.margin_logpdf(j, v) for j, v in query.values.items()], axis=0)
+        if len(query.targets) > 1:
+            u, possible = periods.limits(ensemble, query), total > -np.inf
+            points = np.stack([u[j][:, possible] for j in query.targets], axis=-1)
+            total[possible] += ensemble.logpdf(query.targets, points)[0]
+        return query.shaped(total)
+
+    def pdf(self, x: ArrayLike | Values) -> Any:
+        """Return the joint density."""
+        return np.exp(self.logpdf(x))
+
+    # ---- return periods
+
+    def _caution(self, years: ArrayLike, query: Query | None = None) -> None:
+        """Warn of periods that the record or the copula cannot support."""
+        longest = np.max(np.asarray(years, dtype=np.float64), initial=0.0)
+        if self.record_years and longest > FAR * self.record_years:
+            warn(
+                f"a return period lies more than {FAR} times beyond the {self.record_years:.0f} "
+                "years of record; it rests on the chosen families, not on observed events"
+            )
+        if query is not None and len(query.values) > 1:
+            u = periods.limits(Ensemble(self), query)
+            points = np.stack(
+                [u[j][0] if j in u else np.zeros(query.size) for j in range(self.dim)], axis=-1
+            )
+            above = mask(range(self.dim)) ^ mask(query.while_below + query.given_below)
+            if message := self.copula._tail_warning(points, above):
+                warn(message)
+
+    def return_period(
+        self,
+        x: ArrayLike | Values,
+        *,
+        kind: str = "and",
+        given: Values | None = None,
+        given_below: Values | None = None,
+        given_equal: Values | None = None,
+        while_below: Values | None = None,
+        n_jobs: int | None = None,
+    ) -> Any:
+        """Return the mean time between dangerous events, 1 / (events_per_year p), in years.
+
+        Parameters
+        ----------
+        x : array_like of shape (..., dim), or dict
+            Thresholds for every variable, or by name for some. One name gives the univariate
+            period. All thresholds and conditions broadcast against one another.
+        kind : {"and", "or", "kendall", "survival-kendall", "shiau"}
+            p is P(every X > x), P(some X > x), P(F(X) > F(x)) for the joint cdf F,
+            P(S(X) < S(x)) for the joint survival function S, or P(Y > y) P(X > x, Y > y) with
+            the y of `given`.
+        given, given_below, given_equal : dict, optional
+            Make p conditional on Y > y, on Y <= y, or on Y = y.
+        while_below : dict, optional
+            Make Y <= y part of the event itself.
+        n_jobs : int, optional
+
+        Returns
+        -------
+        float or ndarray
+            From a closed form or quadrature. Where only simulation can give it, the seed is fixed
+            and an error above 0.1% is stated in a warning.
+        """
+        conditions = {"given": given, "given_below": given_below, "given_equal": given_equal}
+        query = Query.of(self.names, x, kind, while_below=while_below, **conditions)
+        p = periods.probability(Ensemble(self, n_jobs), query)[0]
+        if np.isnan(p).any():
+            raise ValueError(
+                "the model gives the condition no probability, so nothing follows from it; "
+                "keep conditions within the range of their margins"
+            )
+        years = periods.to_period(p, self.events_per_year)
+        if np.isinf(years).any():
+            warn("a return period is infinite: the model holds that event to be impossible")
+        self._caution(years, query)
+        return query.shaped(years)
+
+    def failure_probability(
+        self, x: ArrayLike | Values, years: ArrayLike, *, arrivals: str = "auto", **question: Any
+    ) -> Any:
+        """Return the chance of at least one dangerous event within a design life.
+
+        Parameters
+        ----------
+        x, **question
+            As in `return_period`, which gives T.
+        years : float or array_like
+            The design life N.
+        arrivals : {"auto", "annual", "poisson"}
+            "annual" has at most one event a year, and gives 1 - (1 - 1 / T)^N. "poisson" gives
+            1 - exp(-N / T). "auto" is "poisson" if `events_per_year` exceeds 1.
+        """
+        life = checks.floats("years", years)
+        if not np.all((life > 0.0) & np.isfinite(life)):
+            raise ValueError(f"years must be positive and finite, not {years!r}")
+        checks.choice("arrivals", arrivals, ("auto", "annual", "poisson"))
+        if arrivals == "annual" and self.events_per_year > 1.0:
+            raise ValueError("this model has more than one event a year; use arrivals='poisson'")
+        rate = 1.0 / np.asarray(self.return_period(x, **question))
+        if arrivals != "poisson" and self.events_per_year <= 1.0:
+            with np.errstate(divide="ignore"):
+                rate = -np.log1p(-rate)
+        return -np.expm1(-life * rate)[()]
+
+    def simulate_return_period(
+        self,
+        x: ArrayLike | Values,
+        *,
+        kind: str = "and",
+        given: Values | None = None,
+        given_below: Values | None = None,
+        while_below: Values | None = None,
+        n: int = 10**6,
+        method: str = "count",
+        sobol: bool = False,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+    ) -> Estimate:
+        """Estimate `return_period` from n draws, in memory that does not grow with n.
+
+        Parameters
+        ----------
+        x, kind, given, given_below, while_below
+            As in `return_period`. Counting serves all thresholds from one pass over the draws.
+        n : int
+        method : {"count", "importance"}
+            "importance" draws each variable within its dangerous range and weights the draw. Its
+            relative error hardly grows with the period. It takes the kinds "and" and "or".
+        sobol : bool
+            Use scrambled Sobol points for "importance".
+        rng : int, Generator or None
+        n_jobs : int, optional
+
+        Returns
+        -------
+        Estimate
+            With the Monte Carlo error only; `JointFit.bootstrap` gives that of the record.
+        """
+        conditions = {"given": given, "given_below": given_below, "while_below": while_below}
+        query, n = Query.of(self.names, x, kind, **conditions), checks.count("n", n, 1)
+        weighted = checks.choice("method", method, ("count", "importance")) == "importance"
+        if query.kind == "shiau" or (weighted and query.kind in KENDALL_KINDS):
+            raise ValueError(f"kind={kind!r} cannot be simulated by {method!r}; use return_period")
+        if sobol and not weighted:
+            raise ValueError("sobol=True goes with method='importance'")
+        if weighted:
+            estimate = simulation.by_importance(
+                self, query, n, checks.random_key(rng), sobol, n_jobs
+            )
+        else:
+            estimate = simulation.by_counting(self, query, n, checks.random_key(rng), n_jobs)
+        self._caution(estimate.value, query)
+        return estimate
+
+    def simulate_failure(
+        self,
+        rule: Callable[..., Any],
+        level: ArrayLike,
+        *,
+        n: int = 10**6,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+    ) -> Estimate:
+        """Estimate the return period of ``rule(X_1, ..., X_d) > level``, in constant memory.
+
+        Parameters
+        ----------
+        rule : callable
+            Takes the variables in the order of `names`: as arrays, or as numbers if it is
+            compiled with `numba.njit`. It is called from several threads unless `n_jobs` is 1.
+        level : float or array_like
+        n, rng, n_jobs
+            As in `simulate_return_period`.
+
+        Returns
+        -------
+        Estimate
+        """
+        n, key = checks.count("n", n, 1), checks.random_key(rng)
+        estimate = simulation.by_rule(self, rule, level, n, key, n_jobs)
+        self._caution(estimate.value)
+        return estimate
+
+    def scenario_table(self, x: Values, conditions: Values) -> "pd.DataFrame":
+        """Tabulate return periods over every combination of the values in x and `conditions`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the values. "joint" is the period of exceeding them all, and "conditional"
+            that of exceeding x given that the conditions are exceeded.
+            `BootstrapDraws.scenario_table` adds intervals.
+        """
+        return scenarios.scenario_table(self, x, conditions)
+
+    # ---- design events
+
+    def _contour(self, period: float, kind: str, variables: Sequence[str] | None) -> Contour:
+        contour = Contour(Ensemble(self), period, kind, variables)
+        self._caution(period)
+        return contour
+
+    def design_event(
+        self, period: float, *, kind: str = "or", variables: Sequence[str] | None = None
+    ) -> dict[str, float]:
+        """Return the event of greatest joint density among those with a return period.
+
+        Parameters
+        ----------
+        period : float
+            In years.
+        kind : {"or", "and", "kendall", "survival-kendall"}
+        variables : sequence of str, optional
+            Two or more of `names`; by default all.
+        """
+        event = design.most_likely(self._contour(period, kind, variables))
+        self._caution(period, Query.of(self.names, event))
+        return event
+
+    def isoline(
+        self,
+        period: float,
+        *,
+        kind: str = "or",
+        variables: Sequence[str] | None = None,
+        n_points: int = 200,
+    ) -> "pd.DataFrame":
+        """Return events that share a return period, with the joint "density" at each.
+
+        For two variables the rows run along the curve. For three they are about `n_points` points
+        of the surface, a square grid read row by row. The arguments are those of `design_event`.
+        """
+        return design.isoline(self._contour(period, kind, variables), n_points)
+
+    def design_ensemble(
+        self,
+        period: float,
+        n: int,
+        *,
+        kind: str = "or",
+        variables: Sequence[str] | None = None,
+        rng: Seed = None,
+    ) -> "pd.DataFrame":
+        """Draw n events from the model, given that they have a return period.
+
+        Their density along the isoline is f(x) / |grad T(x)|, which no change of units alters.
+        The arguments are those of `design_event`, for two or three variables.
+        """
+        return design.ensemble(self._contour(period, kind, variables), n, rng)
+
+    # ---- a value, not a thing
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        """Keyword arguments that rebuild the model."""
+        kept = ("events_per_year", "reverse", "record_years")
+        return {"copula": self.copula, "margins": dict(self.margins)} | {
+            k: vars(self)[k] for k in kept
+        }
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("JointModel is immutable; construct a new one")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(JointModel, **self._arguments), ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, JointModel) and (self.names, self._arguments) == (
+            other.names,
+            other._arguments,
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.copula, self.names))
+
+    def __str__(self) -> str:
+        lines = [
+            f"JointModel, {self.events_per_year:.4g} events a year",
+            f"  copula: {self.copula}",
+        ]
+        lines += [
+            f"  {name}{' (reversed)' * (name in self.reverse)}: {margin}"
+            for name, margin in self.margins.items()
+        ]
+        return "\n".join(lines)

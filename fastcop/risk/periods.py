@@ -1,0 +1,127 @@
+"""The probability of each kind of event, for every member of an ensemble."""
+
+from functools import partial
+
+import numpy as np
+
+from fastcop._base.checks import Array
+from fastcop._base.errors import warn
+from fastcop._kernels.copulas.density_slice import density_side
+from fastcop._kernels.folded import fold_arrays, unfold
+from fastcop.copulas import kendall
+from fastcop.copulas.base import Copula
+from fastcop.copulas.importance import SILENT_ERROR
+from fastcop.risk.ensemble import Ensemble, Replicates
+from fastcop.risk.query import KENDALL_KINDS, Columns, Query
+from fastcop.risk.survival_kendall import survival_tail
+
+Limits = dict[int, Array]
+
+
+def any_exceeds(ensemble: Ensemble, u: Limits, columns: Columns) -> Array:
+    """Return P(some U_j > u_j), as a sum over the first variable that exceeds."""
+    return np.sum([ensemble.orthant(u, (j,), columns[:k]) for k, j in enumerate(columns)], axis=0)
+
+
+def critical_level(ensemble: Ensemble, u: Limits, columns: Columns, kind: str) -> Array:
+    """Return the folded C(u) for "kendall", or the survival function for "survival-kendall"."""
+    if kind == "kendall":
+        return fold_arrays(ensemble.orthant(u, (), columns), any_exceeds(ensemble, u, columns))
+    return ensemble.orthant(u, columns)
+
+
+def _kendall(ensemble: Ensemble, u: Limits, columns: Columns, kind: str) -> Array:
+    levels = critical_level(ensemble, u, columns, kind)
+    many = isinstance(ensemble, Replicates)
+    if (
+        isinstance(ensemble, Replicates)
+        and kind == "kendall"
+        and len(columns) == ensemble.model.dim
+    ):
+        return kendall.kendall_sf_replicates(
+            ensemble.model.copula, ensemble.thetas, levels, ensemble.n_jobs
+        )
+    tail = partial(kendall.kendall_sf if kind == "kendall" else survival_tail, rough=many)
+    values, errors = ensemble.each(columns, tail, levels).transpose(1, 0, 2)
+    worst = float(np.max(errors / np.maximum(values, 1e-300), initial=0.0))
+    if worst > SILENT_ERROR and not many:
+        warn(f"this Kendall period was simulated, with a Monte Carlo error of {worst:.2%}")
+    return values
+
+
+def _slope(ensemble: Ensemble, u: Limits, above: Columns, below: Columns, j: int) -> Array:
+    """Return P(the orthant | U_j = u_j), by differentiating along U_j's logit."""
+    if not above + below:
+        return np.ones_like(u[j])
+    if len(above + below) == 1 or not ensemble.model.copula._has_orthant:
+        return _by_density(ensemble, u, above, below, (j,))
+    p, q, step = unfold(u[j]), unfold(-u[j]), 0.01
+    sides = np.zeros((2, 2, *p.shape))
+    for shift, weight in ((-2, 1 / 12), (-1, -8 / 12), (1, 8 / 12), (2, -1 / 12)):
+        odds = p * np.exp(shift * step)
+        moved = u | {j: fold_arrays(odds / (odds + q), q / (odds + q))}
+        low = ensemble.orthant(moved, above, (*below, j))
+        high = ensemble.orthant(moved, (*above, j), below)
+        sides += np.array([[weight * low, low], [-weight * high, high]])
+    # The smaller side has the smaller rounding error.
+    return np.abs(np.where(sides[0, 1] < sides[1, 1], sides[0, 0], sides[1, 0])) / (step * p * q)
+
+
+def _by_density(
+    ensemble: Ensemble, u: Limits, above: Columns, below: Columns, fixed: Columns
+) -> Array:
+    """Return the probability of one variable's side given the exact values of others."""
+    if len(above + below) != 1:
+        raise ValueError(
+            "here given_equal works for a single other variable; "
+            "use given or given_below, or leave out some variables"
+        )
+    columns = tuple(sorted(above + below + fixed))
+    free = columns.index((above + below)[0])
+
+    def share(copula: Copula, points: Array) -> list[float]:
+        code = copula._program("logpdf")
+        sides = [
+            [density_side(code, copula._prepare(code), point, free, side) for side in (0, 1)]
+            for point in points
+        ]
+        return [pair[bool(above)] / sum(pair) if sum(pair) else np.nan for pair in sides]
+
+    return ensemble.each(columns, share, np.stack([u[j] for j in columns], axis=-1))
+
+
+def _orthant_given(
+    ensemble: Ensemble, u: Limits, above: Columns, below: Columns, equal: Columns
+) -> Array:
+    if not equal:
+        return ensemble.orthant(u, above, below)
+    if len(equal) == 1:
+        return _slope(ensemble, u, above, below, equal[0])
+    return _by_density(ensemble, u, above, below, equal)
+
+
+def limits(ensemble: Ensemble, query: Query) -> Limits:
+    """Return the thresholds as probabilities."""
+    return {j: ensemble.fold(j, x) for j, x in query.values.items()}
+
+
+def probability(ensemble: Ensemble, query: Query) -> Array:
+    """Return the (B, m) values p with return period 1 / (rate p); NaN for a null condition."""
+    u = limits(ensemble, query)
+    if query.kind in KENDALL_KINDS:
+        return _kendall(ensemble, u, query.targets, query.kind)
+    equal = query.given_equal
+    impossible = np.any([unfold(u[j]) * unfold(-u[j]) == 0.0 for j in equal], axis=0)
+    u |= {j: np.where(impossible, 0.5, u[j]) for j in equal}
+    joint = np.sum([_orthant_given(ensemble, u, *term, equal) for term in query.terms()], axis=0)
+    if query.given + query.given_below:
+        condition = _orthant_given(ensemble, u, query.given, query.given_below, equal)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            joint = joint * condition if query.kind == "shiau" else joint / condition
+    return np.where(impossible, np.nan, np.minimum(joint, 1.0))
+
+
+def to_period(p: Array, events_per_year: float) -> Array:
+    """Return 1 / (rate p), which is infinite for an impossible event."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1.0 / (events_per_year * p)

@@ -1,0 +1,117 @@
+"""A question about a joint model, checked and laid out by column."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastcop._base import checks
+from fastcop._base.checks import Array
+
+KINDS = ("and", "or", "kendall", "survival-kendall", "shiau")
+KENDALL_KINDS = ("kendall", "survival-kendall")
+
+Columns = tuple[int, ...]
+
+
+def mask(columns: Sequence[int]) -> int:
+    """Return the integer that has the bits of these columns set."""
+    return sum(1 << j for j in columns)
+
+
+def column_of(names: Sequence[str], name: Any) -> int:
+    """Return the position of a variable."""
+    return names.index(checks.choice("a variable", name, names))
+
+
+def by_column(names: Sequence[str], x: Any, what: str) -> dict[int, Array]:
+    """Read values given by name, or as an array with one column for each variable."""
+    if hasattr(x, "keys"):
+        pairs = [(column_of(names, str(key)), x[key]) for key in x.keys()]  # noqa: SIM118
+        values = {j: checks.floats(f"{what}[{names[j]!r}]", value) for j, value in pairs}
+    else:
+        array = checks.floats(what, x)
+        if array.shape[-1:] != (len(names),):
+            raise ValueError(
+                f"{what} must hold a value for each of {', '.join(names)}, or be a dict of some "
+                f"of them by name; its shape is {array.shape}"
+            )
+        values = {j: array[..., j] for j in range(len(names))}
+    for j, value in values.items():
+        if np.isnan(value).any():
+            raise ValueError(f"{what} holds NaN for {names[j]!r}; leave the variable out instead")
+    return values
+
+
+@dataclass(frozen=True)
+class Query:
+    """The roles of the variables, and m rows of thresholds that came in the given `shape`."""
+
+    kind: str
+    values: Mapping[int, Array]
+    shape: tuple[int, ...]
+    targets: Columns
+    while_below: Columns = ()
+    given: Columns = ()
+    given_below: Columns = ()
+    given_equal: Columns = ()
+
+    @classmethod
+    def of(cls, names: Sequence[str], x: Any, kind: str = "and", **conditions: Any) -> "Query":
+        """Check the arguments of `JointModel.return_period`."""
+        checks.choice("kind", kind, KINDS)
+        values = by_column(names, x, "x")
+        if not values:
+            raise ValueError(f"x must name at least one of {', '.join(names)}")
+        roles: dict[str, Columns] = {"targets": tuple(sorted(values))}
+        for role, given in conditions.items():
+            checks.choice(
+                "a condition", role, ("given", "given_below", "given_equal", "while_below")
+            )
+            if given is not None and not hasattr(given, "keys"):
+                raise ValueError(f"{role} must be a dict of values by variable, not {given!r}")
+            more = by_column(names, {} if given is None else given, role)
+            for j in more.keys() & values.keys():
+                raise ValueError(
+                    f"{names[j]!r} appears twice; give x as a dict of the other variables only"
+                )
+            values |= more
+            roles[role] = tuple(sorted(more))
+        used = {role for role, columns in roles.items() if columns} - {"targets"}
+        if kind in KENDALL_KINDS and used:
+            raise ValueError(f"kind={kind!r} takes no conditions; use 'and' or 'or'")
+        if kind == "shiau" and used != {"given"}:
+            raise ValueError("kind='shiau' needs `given`, and takes no other condition")
+        try:
+            arrays = np.broadcast_arrays(*values.values())
+        except ValueError:
+            shapes = {names[j]: value.shape for j, value in values.items()}
+            raise ValueError(f"the thresholds must have matching shapes, not {shapes}") from None
+        flat = {j: np.array(array).ravel() for j, array in zip(values, arrays, strict=True)}
+        return cls(
+            kind if len(roles["targets"]) > 1 or kind == "shiau" else "and",
+            flat,
+            arrays[0].shape,
+            **roles,
+        )
+
+    @property
+    def size(self) -> int:
+        """The number m of rows."""
+        return int(np.prod(self.shape))
+
+    def terms(self) -> list[tuple[Columns, Columns]]:
+        """Split the event and its conditions into disjoint orthants (above, below).
+
+        An OR event is a sum, over the first variable that exceeds, and never 1 - C.
+        """
+        below = self.while_below + self.given_below
+        if self.kind != "or":
+            return [(self.targets + self.given, below)]
+        return [((j, *self.given), self.targets[:k] + below) for k, j in enumerate(self.targets)]
+
+    def shaped(self, values: Array) -> Any:
+        """Give the last axis the shape that the thresholds came in."""
+        result = values.reshape(values.shape[:-1] + self.shape)
+        return result.item() if result.ndim == 0 else result

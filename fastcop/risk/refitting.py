@@ -1,0 +1,98 @@
+"""Laying out a joint fit so that compiled code can repeat it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastcop._base.checks import Array
+from fastcop._kernels.copulas import program
+from fastcop._kernels.margins.interface import WIDTH
+from fastcop._kernels.risk import bootstrap, joint_likelihood
+from fastcop.margins.estimator import Estimator
+from fastcop.risk.model import JointModel
+from fastcop.risk.query import mask
+
+_Longs = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """The estimators behind a fitted model. It pickles, and holds no address.
+
+    Attributes
+    ----------
+    model : JointModel
+    data : ndarray of shape (d, n)
+    method : str
+        That of `JointModel.fit`, or "pearson" for the Gumbel mixed model.
+    estimators : tuple of Estimator
+        One for each margin.
+    options : dict
+        Those of the copula's fit.
+    free : tuple of int
+        For "ml", the settings of `joint_likelihood`.
+    """
+
+    model: JointModel
+    data: Array
+    method: str
+    estimators: tuple[Estimator, ...]
+    options: Mapping[str, Any]
+    free: tuple[int, ...] = ()
+
+    def parent(self) -> Array:
+        """Return the model as a result row."""
+        rows = np.zeros((self.model.dim, WIDTH))
+        for row, margin, estimator in zip(rows, self.model._kernels, self.estimators, strict=True):
+            row[0] = estimator.families.index(type(margin))
+            row[1 : 1 + len(margin._theta)] = margin._theta
+        return np.concatenate([self.model.copula._theta, rows.ravel()])
+
+    def build(self, row: Array) -> JointModel:
+        """Return the model that a result row describes."""
+        theta, *rows = np.split(row, len(row) - WIDTH * np.arange(self.model.dim, 0, -1))
+        margins = [estimator.build(r) for estimator, r in zip(self.estimators, rows, strict=True)]
+        changed = {
+            "copula": self.model.copula._with_theta(theta),
+            "margins": dict(zip(self.model.names, margins, strict=True)),
+        }
+        return JointModel(**self.model._arguments | changed)
+
+    def _plan(self) -> list[_Longs]:
+        """Return the plan, the copula's code, and the other arrays that the plan points to."""
+        jointly, by_margins = self.method == "ml", self.method in ("ifm", "ml", "pearson")
+        operations = ["sample", "refit", *["logpdf"] * jointly]
+        code = self.model.copula._program(*operations, options=self.options)
+        if self.method == "pearson":
+            code = code.copy()
+            code[program.REFIT] = bootstrap.refit_by_pearson.address
+        held = [code, np.array(self.free, dtype=np.int64)]
+        reversed_ = mask([j for j, sign in enumerate(self.model._signs) if sign < 0])
+        polish = joint_likelihood.polish.address if jointly else 0
+        plan = [code.ctypes.data, reversed_, by_margins, polish, held[1].ctypes.data]
+        for margin, estimator in zip(self.model._kernels, self.estimators, strict=True):
+            table = [
+                k.address for family in estimator.families for k in (family._cdf, family._logpdf)
+            ]
+            held += [estimator.program(), np.array(table, dtype=np.int64)]
+            plan += [held[-2].ctypes.data, margin._ppf.address, held[-1].ctypes.data]
+        return [np.array(plan, dtype=np.int64), *held]
+
+    def refit(self) -> tuple[JointModel, int]:
+        """Fit the data themselves, and return the model and its status."""
+        arrays, row = self._plan(), self.parent()
+        status = bootstrap.refit_all(arrays[0], self.data, self.data.shape[1], row)
+        return self.build(row), status
+
+    def replicates(self, parametric: bool, key: int, start: int, stop: int) -> tuple[Array, _Longs]:
+        """Return the result rows and statuses of a range of replicates."""
+        arrays, parent, count = self._plan(), self.parent(), stop - start
+        rows, statuses = np.empty((count, len(parent))), np.empty(count, dtype=np.int64)
+        par, n = self.model.copula._prepare(arrays[1]), self.data.shape[1]
+        bootstrap.replicates(
+            arrays[0], par, parent, self.data, n, parametric, key, start, count, rows, statuses
+        )
+        return rows, statuses

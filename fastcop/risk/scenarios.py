@@ -1,0 +1,48 @@
+"""Tables of return periods over a grid of conditions."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastcop._base import checks
+from fastcop.risk.uncertainty import Interval
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fastcop.risk.model import JointModel
+
+
+def scenario_table(
+    model: "JointModel",
+    x: Mapping[str, Any],
+    conditions: Mapping[str, Any],
+    interval: Callable[..., Interval] | None = None,
+) -> "pd.DataFrame":
+    """Tabulate joint and conditional periods over every combination of the values."""
+    import pandas as pd
+
+    if not (hasattr(x, "keys") and hasattr(conditions, "keys") and len(conditions)):
+        raise ValueError(
+            "x and conditions must be dicts of values by variable, such as {'peak': [1, 2]}"
+        )
+    for name in x.keys() & conditions.keys():
+        raise ValueError(f"{name!r} appears in both x and conditions; keep it in one")
+    axes = {
+        name: checks.floats(name, values).ravel() for name, values in {**x, **conditions}.items()
+    }
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    grid = {name: np.asarray(index.get_level_values(name)) for name in axes}
+    questions = {
+        "joint": {"x": grid},
+        "conditional": {"x": {k: grid[k] for k in x}, "given": {k: grid[k] for k in conditions}},
+    }
+    table = pd.DataFrame(index=index)
+    for label, question in questions.items():
+        table[label] = model.return_period(**question)
+        if interval:
+            ends = interval(**question)
+            table[f"{label}_low"], table[f"{label}_high"] = ends
+            table.attrs |= {"level": ends.level, "uncertainty": ends.uncertainty}
+    return table

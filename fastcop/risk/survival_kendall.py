@@ -1,0 +1,60 @@
+"""The distribution of the survival function's value, P(S(U) <= t), for small t."""
+
+import functools
+import math
+
+import numpy as np
+
+from fastcop._base.checks import Array
+from fastcop._kernels.normal import normal_cdfs
+from fastcop.copulas import engine
+from fastcop.copulas.base import ALL, Copula
+from fastcop.copulas.importance import sobol_scores
+
+_REPEATS = 16
+_WIDE = 2.5
+
+
+@functools.lru_cache(maxsize=8)
+def _weighted_values(copula: Copula, size: int) -> tuple[Array, Array]:
+    """Return S(U) and its weights; three in four Rosenblatt scores are spread into the tails."""
+    if not copula._has_orthant:
+        raise ValueError(
+            f"survival Kendall periods need an exact sf, which {type(copula).__name__} has in "
+            "three dimensions at most; choose fewer variables"
+        )
+    z = np.array([sobol_scores(copula.dim, size, 0, batch).T for batch in range(_REPEATS)])
+    z[:, size // 4 :] *= _WIDE
+    log_ratio = 0.5 * (1.0 - _WIDE**-2) * (z * z).sum(axis=2) - copula.dim * math.log(_WIDE)
+    w = np.empty(z.shape)
+    normal_cdfs(np.ascontiguousarray(z), w, z.size)
+    u, code = copula._evaluate("inverse", w.reshape(-1, copula.dim)), copula._program("orthant")
+    values = engine.orthant(code, copula._prepare(code), u, ALL, 1e-12, None)
+    values[np.isnan(values)] = copula._orthant(u[np.isnan(values)], ALL)
+    return values.reshape(_REPEATS, size), 1.0 / (size * (0.25 + 0.75 * np.exp(log_ratio)))
+
+
+def survival_tail(copula: Copula, t: Array, rough: bool = False) -> tuple[Array, Array]:
+    """Return P(S(U) <= t) and its standard error, which is 0 in two dimensions."""
+    if copula.dim == 2:
+        return copula.rotate(180).kendall_cdf(t), np.zeros(len(t))
+    values, weights = _weighted_values(copula, 128 if rough else 2048)
+    sums = np.array([(weights * (values <= level)).sum(axis=1) for level in t]).reshape(
+        -1, _REPEATS
+    )
+    return np.clip(sums.mean(axis=1), t, 1.0), sums.std(axis=1, ddof=1) / math.sqrt(_REPEATS)
+
+
+def survival_level(copula: Copula, p: float, rough: bool = False) -> float:
+    """Return the t with P(S(U) <= t) = p."""
+    from scipy.optimize import brentq
+
+    def miss(log_t: float) -> float:
+        return math.log(survival_tail(copula, np.array([math.exp(log_t)]), rough)[0][0] / p)
+
+    low = math.log(p) - 4.0
+    while miss(low) > 0.0:
+        low = 2.0 * low
+        if low < -690.0:
+            raise ValueError(f"no event is that rare by the survival function of {copula}")
+    return math.exp(brentq(miss, low, min(0.0, math.log(p) + 1e-6), xtol=1e-9))

@@ -1,0 +1,135 @@
+"""Intervals and estimates that say which uncertainty they show."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from fastcop._base import checks
+from fastcop._base.checks import Array
+from fastcop._base.results import Printable
+
+MONTE_CARLO = "Monte Carlo error only"
+SHORT_RECORD = "uncertainty from the length of the record"
+
+
+class Interval(tuple[Any, Any]):
+    """The pair (low, high), with what it means.
+
+    Attributes
+    ----------
+    low, high : float or ndarray
+    level : float
+        The nominal coverage.
+    uncertainty : str
+        Whether it shows Monte Carlo error, which more draws remove, or the uncertainty of a short
+        record, which they do not.
+    """
+
+    level: float
+    uncertainty: str
+
+    def __new__(cls, low: Any, high: Any, level: float, uncertainty: str) -> Self:
+        """Pair the two ends."""
+        self = super().__new__(cls, (low, high))
+        self.level, self.uncertainty = level, uncertainty
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.low, self.high, self.level, self.uncertainty
+
+    @property
+    def low(self) -> Any:
+        """The lower end."""
+        return self[0]
+
+    @property
+    def high(self) -> Any:
+        """The upper end."""
+        return self[1]
+
+    def __repr__(self) -> str:
+        return (
+            f"({_short(self.low)}, {_short(self.high)}) [{self.level * 100:g}%, {self.uncertainty}]"
+        )
+
+
+def _short(value: Any) -> str:
+    return np.array2string(np.asarray(value), formatter={"all": "{:.5g}".format})
+
+
+def _plain(value: Any) -> Any:
+    return np.asarray(value).item() if np.ndim(value) == 0 else value
+
+
+def percentiles(values: Array, level: float) -> Interval:
+    """Return the central range along the first axis; order statistics cope with infinities."""
+    tail = (1.0 - checks.number("level", level, 0.0, 1.0)) / 2.0
+    low = np.quantile(values, tail, axis=0, method="lower")
+    high = np.quantile(values, 1.0 - tail, axis=0, method="higher")
+    return Interval(_plain(low), _plain(high), level, SHORT_RECORD)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Estimate(Printable):
+    """A simulated return period, with its Monte Carlo error. It takes the model as true.
+
+    Attributes
+    ----------
+    value, stderr : float or ndarray
+        The period T = 1 / (rate p) in years and its standard error T se(p) / p. With no hit both
+        are infinite, and `interval` gives the bound that the draws do support.
+    probability, probability_stderr : float or ndarray
+        The estimate of p and its standard error.
+    n : int
+        The number of draws.
+    hits, trials : int or ndarray or None
+        For plain counting, the draws in the event and those that met its conditions.
+    method : str
+    """
+
+    probability: Any
+    probability_stderr: Any
+    events_per_year: float
+    n: int
+    method: str
+    hits: Any = None
+    trials: Any = None
+
+    def _period(self, p: Any) -> Any:
+        with np.errstate(divide="ignore", over="ignore"):
+            return _plain(1.0 / (self.events_per_year * np.asarray(p)))
+
+    @property
+    def value(self) -> Any:
+        """The return period in years."""
+        return self._period(self.probability)
+
+    @property
+    def stderr(self) -> Any:
+        """The Monte Carlo standard error of `value`."""
+        p = np.asarray(self.probability)
+        relative = np.divide(self.probability_stderr, p, out=np.full(p.shape, np.inf), where=p > 0)
+        return _plain(self.value * relative)
+
+    def interval(self, level: float = 0.95) -> Interval:
+        """Return the range of periods that the draws allow: Clopper-Pearson's for counts."""
+        from scipy.special import betaincinv, stdtrit
+
+        tail = (1.0 - checks.number("level", level, 0.0, 1.0)) / 2.0
+        if self.hits is None:
+            reach = stdtrit(31, 1.0 - tail) * self.probability_stderr  # from 32 batches or more
+            least, most = np.maximum(self.probability - reach, 0.0), self.probability + reach
+        else:
+            hits, misses = np.asarray(self.hits), np.asarray(self.trials - self.hits)
+            least = np.where(hits > 0, betaincinv(np.maximum(hits, 1), misses + 1, tail), 0.0)
+            most = np.where(misses > 0, betaincinv(hits + 1, np.maximum(misses, 1), 1 - tail), 1.0)
+        return Interval(
+            self._period(np.minimum(most, 1.0)), self._period(least), level, MONTE_CARLO
+        )
+
+    def __str__(self) -> str:
+        if np.ndim(self.probability) == 0 and self.hits == 0:
+            bound = _short(self.interval().low)
+            return f"no hit in {self.n:,} draws: over {bound} years [97.5%, {MONTE_CARLO}]"
+        return f"{_short(self.value)} years {self.interval()} from {self.n:,} draws"
