@@ -3,8 +3,17 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
+import numpy as np
+
+from fastcop._base.checks import Array
+from fastcop._kernels.copulas import likelihood
+from fastcop._kernels.folded import unfold
+from fastcop._kernels.generators.interface import Generator
 from fastcop.copulas.base import Copula
 from fastcop.copulas.bivariate import PairFamily
+from fastcop.copulas.engine import Code, Job
+from fastcop.copulas.nested_layout import tree_code
+from fastcop.copulas.nested_orthants import orthants
 from fastcop.copulas.parameters import Parameter
 
 
@@ -13,6 +22,7 @@ class Archimedean(PairFamily):
 
     _samplers = ("auto", "conditional", "marshall-olkin")
     _any_dimension = True
+    _generator: ClassVar[Generator]
     _positive: ClassVar[Parameter]
     """Theta in three or more dimensions, where psi must be a Laplace transform."""
 
@@ -30,3 +40,32 @@ class Archimedean(PairFamily):
 
     def _margin(self, columns: Sequence[int]) -> Copula:
         return self._make(self._values, len(columns))
+
+    @property
+    def _parents(self) -> tuple[int, ...]:
+        return (0,) * self.dim + (-1,)
+
+    def _layout(self, job: Job) -> Code:
+        by_frailty = job.sampler == "marshall-olkin"
+        if by_frailty and self.theta < self._positive.low:
+            raise ValueError(
+                f"method='marshall-olkin' needs positive dependence, but {self} has negative "
+                "dependence and so no frailty; use method='conditional' or 'auto'"
+            )
+        if self.dim == 2 and not (by_frailty and job.operations == {"sample"}):
+            return super()._layout(job)
+        refit = self._refit(job, likelihood.fit_any) if "refit" in job else None
+        return tree_code(self._generator, self._parents, self.dim, job, refit)
+
+    def _orthant(self, u: Array, above: int, n_jobs: int | None = None) -> Array:
+        if self.dim == 2:
+            return super()._orthant(u, above, n_jobs)
+        return orthants(self, self._generator, self._parents, u, above, n_jobs)
+
+    def _kendall_sf(self, t: Array) -> Array:
+        """Return 1 - K(t) = P(C(U) > t) for a 1-D array of folded t, to full relative accuracy."""
+        p, q = unfold(t), unfold(-t)
+        out, inside = q.copy(), (p > 0.0) & (q > 0.0)
+        p = np.maximum(p[inside], 1e-300)
+        out[inside] = self._generator.kendall_sf(self.theta, self.dim, p, q[inside])
+        return np.clip(out, 0.0, q)  # rounding may not carry it past its bounds

@@ -3,6 +3,7 @@
 import math
 
 from fastcop._kernels.copulas import clayton
+from fastcop._kernels.generators.clayton import GENERATOR
 from fastcop.copulas.archimedean import Archimedean
 from fastcop.copulas.base import TailDependence
 from fastcop.copulas.parameters import Parameter
@@ -22,6 +23,7 @@ class Clayton(Archimedean):
 
     name = "clayton"
     _kernels = clayton.KERNELS
+    _generator = GENERATOR
     _parameters = (Parameter("theta", -1.0, math.inf, "()", (-0.9999, 2e4), 1.0),)
     _positive = Parameter("theta", 0.0, math.inf, "[)", (0.0, 2e4), 1.0)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastcop._base.checks import Array
 from fastcop._kernels.copulas import frank
+from fastcop._kernels.generators.frank import GENERATOR
 from fastcop.copulas.archimedean import Archimedean
 from fastcop.copulas.base import TailDependence
 from fastcop.copulas.parameters import Parameter
@@ -45,6 +46,7 @@ class Frank(Archimedean):
 
     name = "frank"
     _kernels = frank.KERNELS
+    _generator = GENERATOR
     _parameters = (Parameter("theta", -math.inf, math.inf, "()", (-4e4, 4e4), 1.0),)
     _positive = Parameter("theta", 0.0, math.inf, "[)", (0.0, 4e4), 1.0)
     _rotations = (0,)

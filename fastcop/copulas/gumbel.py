@@ -3,6 +3,7 @@
 import math
 
 from fastcop._kernels.copulas import gumbel
+from fastcop._kernels.generators.gumbel import GENERATOR
 from fastcop.copulas.archimedean import Archimedean
 from fastcop.copulas.base import TailDependence
 from fastcop.copulas.parameters import Parameter
@@ -22,6 +23,7 @@ class Gumbel(Archimedean):
 
     name = "gumbel"
     _kernels = gumbel.KERNELS
+    _generator = GENERATOR
     _positive = Parameter("theta", 1.0, math.inf, "[)", (1.0, 1e4), 1.5)
     _parameters = (_positive,)
 

@@ -1,0 +1,1 @@
+"""Archimedean generators, one a file, for any number of variables."""
