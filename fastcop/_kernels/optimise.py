@@ -138,13 +138,17 @@ def minimise(
         if not promise >= 0.0:
             break
         done = promise < _TOLERANCE + 1e-13 * abs(value)
-        length, improved = 1.0, False
+        # The step that just meets a bound is tried too; shorter ones alone would never get there.
+        length, improved, wall = 1.0, False, 1.0
+        for i in range(k):
+            room = (box[k + i if move[i] > 0.0 else i] - x[i]) / move[i] * (1.0 + 1e-9)
+            wall = room if 0.0 < room < wall else wall
         while length > 1e-10 and not improved:
             for i in range(k):
                 trial[i] = minimum(maximum(x[i] + length * move[i], box[i]), box[k + i])
             candidate = call_objective(objective, context, trial)
             improved = -math.inf < candidate < value
-            length = 0.0 if done else 0.4 * length
+            length = 0.0 if done else maximum(0.4 * length, wall if wall < length else 0.0)
         if improved:
             copy(trial, x, k)
             value = candidate
