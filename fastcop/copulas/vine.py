@@ -148,6 +148,7 @@ class Vine(Copula):
         x: ArrayLike,
         *,
         method: str = "mpl",
+        rotation: int = 0,
         families: Any = None,
         criterion: str = "aic",
         structure: Any = "rvine",
@@ -166,6 +167,8 @@ class Vine(Copula):
         method : {"mpl", "ml", "itau"}
             "mpl" maximises each edge's likelihood on the ranks of x, and "ml" on x itself, which
             must then be uniforms. "itau" matches each edge's Kendall's tau.
+        rotation : {0}
+            A vine is not rotated as a whole: each edge finds its own rotation.
         families : list, optional
             Classes or names of bivariate families; by default all the parametric ones that the
             method can fit. ``(family, options)`` passes options, as in ``(StudentT, {"df": 4})``.
@@ -173,8 +176,9 @@ class Vine(Copula):
         criterion : {"aic", "aicc", "bic", "hqic"}
             What chooses among the families.
         structure : {"rvine", "dvine", "cvine"}, Vine, or list of lists of (first, second, given)
-            "rvine" takes each tree as the maximum spanning tree on abs(tau). "dvine" takes a
-            heavy path, and "cvine" the heaviest star, unless `order` is given.
+            "rvine" takes each tree as the maximum spanning tree on abs(tau). Without `order`,
+            "dvine" takes the heaviest path (beyond ten variables, a heavy one) and "cvine" the
+            heaviest star.
         order : sequence of variables, optional
             The path of a "dvine" or the roots of a "cvine".
         truncate : int or "auto", optional
@@ -192,10 +196,15 @@ class Vine(Copula):
         Returns
         -------
         FitResult
-            ``details["edges"]`` has a row for each edge with its tau and log-likelihood.
+            ``details["edges"]`` has a row for each edge with its tau and sequential log-likelihood.
+            `stderr` comes from the jackknife, and takes the trees and families as given.
         """
         from fastcop.copulas import vine_fit
 
+        if rotation != 0:
+            raise ValueError(
+                f"rotation must be 0 for a Vine, not {rotation!r}; each edge finds its own"
+            )
         options = {
             "method": method,
             "families": families,

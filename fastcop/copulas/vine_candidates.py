@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +14,10 @@ from fastcop._kernels import pool
 from fastcop._kernels.vine.fit import fit_candidate
 from fastcop.copulas.base import Copula
 from fastcop.copulas.bivariate import INVERSIONS, PairFamily, log_likelihood
-from fastcop.copulas.elliptical import Elliptical
 from fastcop.copulas.engine import Code
 from fastcop.copulas.independence import Independence
-from fastcop.copulas.registry import FAMILIES
 from fastcop.copulas.rotated import rotation_mask, signs
-from fastcop.copulas.vine_code import edge_options
+from fastcop.copulas.vine_families import edge_code, edge_options, read_families
 
 _WORTH_THREADS = 2000
 """Rows times candidates."""
@@ -45,40 +43,6 @@ class Trial(NamedTuple):
         return float(getattr(FitResult(None, "", self.loglik, n, self.n_params), criterion))
 
 
-def _family(entry: Any) -> type[Copula]:
-    if isinstance(entry, str) and entry in FAMILIES:
-        return FAMILIES[entry]
-    named = isinstance(entry, type) and issubclass(entry, Copula) and hasattr(entry, "name")
-    if not named or entry.name in ("vine", "nested", "rotated"):
-        raise ValueError(
-            "a family of an edge must be a bivariate class such as Gumbel or MinInfo, or one of "
-            f"{list(FAMILIES)}, not {entry!r}"
-        )
-    return entry
-
-
-def read_families(families: Any, method: str) -> tuple[list[type[Copula]], dict[str, Any]]:
-    """Return the families to try, and the options that some were given, by family name."""
-    if families is None:
-        fits = {f: method not in INVERSIONS or len(f._parameters) < 2 for f in FAMILIES.values()}
-        return [f for f, able in fits.items() if able or issubclass(f, Elliptical)], {}
-    if isinstance(families, Mapping):
-        families = families.items()
-    elif isinstance(families, str) or not isinstance(families, Iterable):
-        families = [families]
-    elif isinstance(families, tuple) and len(families) == 2 and isinstance(families[1], Mapping):
-        families = [families]
-    chosen: dict[type[Copula], Mapping[str, Any]] = {}
-    for entry in families:
-        paired = isinstance(entry, tuple | list) and len(entry) == 2
-        family, own = _family(entry[0] if paired else entry), entry[1] if paired else {}
-        if not isinstance(own, Mapping) or chosen.setdefault(family, own) is not own and own:
-            raise ValueError(f"{family.__name__} takes one dict of options, not {own!r} too")
-    if not chosen:
-        raise ValueError("families must hold at least one family, or be None for all")
-    return list(chosen), {family.name: dict(own) for family, own in chosen.items() if own}
-
-
 def _rotations(family: type[Copula], tau: float) -> list[int]:
     if 90 not in family._rotations:
         return list(family._rotations)
@@ -88,7 +52,7 @@ def _rotations(family: type[Copula], tau: float) -> list[int]:
 @functools.cache
 def _likelihood_code(family: type[PairFamily], rotation: int) -> Code:
     member = family(*(parameter.start for parameter in family._parameters))
-    return member.rotate(rotation)._program("refit", "logpdf")
+    return edge_code(member.rotate(rotation), ("refit", "logpdf"), {"method": "ml"})
 
 
 def _try(
@@ -117,7 +81,8 @@ def choose(
     samples: Sequence[tuple[Array, float]], options: Mapping[str, Any], n_jobs: int | None
 ) -> list[Trial]:
     """Return the best candidate for each pair of (2, n) folded columns and their tau."""
-    own = {family: edge_options(family, options) for family in options["families"]}
+    families = read_families(options)
+    own = dict(zip(families, edge_options(families, options), strict=True))
     jobs = [
         (k, family, rotation)
         for k, (_, tau) in enumerate(samples)

@@ -1,19 +1,17 @@
 """Laying out a vine for the kernels."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
-from typing import Any
 
 from fastcop._kernels.copulas import pair, program
 from fastcop._kernels.vine import fit, joint, layout, orthant, walk
 from fastcop.copulas import engine
-from fastcop.copulas.base import Copula
-from fastcop.copulas.bivariate import PairFamily
 from fastcop.copulas.engine import Code, Job
 from fastcop.copulas.independence import Independence
-from fastcop.copulas.parameters import Parameter, as_integers, likelihood_settings
+from fastcop.copulas.parameters import as_integers, likelihood_settings
 from fastcop.copulas.vine_edges import Binned, Edge, pieces, unrotated
+from fastcop.copulas.vine_families import edge_code, edge_options, estimated, require_parametric
 from fastcop.copulas.vine_plans import Plan
 
 _KERNELS = {
@@ -33,29 +31,6 @@ _OPERATIONS = {
 }
 
 
-def edge_options(family: type[Copula], options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options with which the fit of a vine fits one family on its edges."""
-    own = options.get("family_options", {}).get(family.name, {})
-    return {"method": options.get("method", "mpl"), **own}
-
-
-def free_parameters(
-    copulas: Sequence[Copula], options: Mapping[str, Any]
-) -> list[tuple[int, Parameter]]:
-    """Return the place in theta and the domain of each parameter that a joint fit moves."""
-    free, start = [], 0
-    for base in map(unrotated, copulas):
-        if not isinstance(base, PairFamily):
-            raise ValueError(
-                f"joint=True needs parametric edges, and {type(base).__name__} is not; "
-                "use the sequential fit"
-            )
-        fixed = edge_options(type(base), options)
-        free += [(start + i, p) for i, p in enumerate(base._parameters) if p.name not in fixed]
-        start += len(base._parameters)
-    return free
-
-
 def _sampling_plan(edges: Sequence[Edge], order: Sequence[int], sampler: str) -> Plan:
     """The first two variables may change places, which often saves an h-function."""
     orders = [order, (order[1], order[0], *order[2:])] if sampler == "auto" else [order]
@@ -71,6 +46,9 @@ def _orthant_plan(edges: Sequence[Edge], first_piece: Sequence[int]) -> list[int
         a, b, hub, spokes = top.second, top.second, top.first, [0, 0]
     slots = [pair.H if edges[k].first == hub else pair.H_SWAPPED for k in spokes]
     cuts = set(top.copula.breaks if isinstance(top.copula, Binned) else ())
+    for k in spokes:  # the h-function of a density that is constant on cells jumps between them
+        cells = getattr(unrotated(edges[k].copula), "grid", 1)
+        cuts.update(j / cells for j in range(1, cells))
     logits = as_integers(math.log(t / (1.0 - t)) for t in sorted(cuts))
     bins = [first_piece[-2], len(pieces(top))]
     return [a, b, hub, *spokes, *slots, *bins, len(logits), *logits]
@@ -112,9 +90,11 @@ def vine_code(edges: Sequence[Edge], order: Sequence[int], job: Job, known: int 
     if "orthant" in job:
         tables[layout.ORTHANT_PLAN] = _orthant_plan(edges, first_piece)
     kernels = {operation: _KERNELS[operation] for operation in job.operations}
-    free = []
+    copulas = [piece for edge in edges for piece in pieces(edge)]
+    families, free = [type(unrotated(copula)) for copula in copulas], []
     if "refit" in job and job.options.get("joint"):
-        free = free_parameters([piece for edge in edges for piece in pieces(edge)], job.options)
+        require_parametric(families)
+        free = estimated(copulas, job.options)
     if free:
         kernels["logpdf"] = walk.logpdf
         tables[layout.JOINT_PLAN] = plans[layout.DENSITY_PLAN].encode(first_piece, reuse=False)
@@ -122,11 +102,11 @@ def vine_code(edges: Sequence[Edge], order: Sequence[int], job: Job, known: int 
     head = [0] * (layout.PIECES + layout.PIECE_SIZE * first_piece[-1])
     rest: list[int] = []
     place, n_theta, n_par = layout.PIECES, 0, 0
+    options = iter(edge_options(families, job.options))
     for edge, operations in zip(edges, needs, strict=True):
         breaks = edge.copula.breaks if isinstance(edge.copula, Binned) else ()
         for piece, top in zip(pieces(edge), as_integers((*breaks, 1.0)), strict=True):
-            options = edge_options(type(unrotated(piece)), job.options)
-            code = piece._program(*operations, options=options).tolist()
+            code = edge_code(piece, operations, next(options)).tolist()
             head[place : place + layout.PIECE_SIZE] = len(head) + len(rest), n_theta, n_par, top
             rest += code
             place += layout.PIECE_SIZE

@@ -29,8 +29,7 @@ def _net(dim: int) -> Array:
 def _with_first_tree(vine: Vine, matrix: Array, exact: Callable[[Copula], float]) -> Any:
     if vine.dim == 2:
         return exact(vine.edges[0].copula)
-    matrix = (matrix + matrix.T) / 2.0
-    np.fill_diagonal(matrix, 1.0)
+    matrix = np.triu(matrix, 1) + np.triu(matrix, 1).T + np.eye(vine.dim)
     for a, b, _, copula in vine.trees[0]:
         matrix[a, b] = matrix[b, a] = exact(copula)
     matrix.flags.writeable = False
@@ -46,22 +45,23 @@ def association(vine: Vine) -> tuple[Any, Any]:
     )
 
 
-def _beyond(vine: Vine, level: float) -> Array:
-    """Return P(U_k beyond a folded level | U_j beyond it) in row j and column k."""
-    rows = []
-    for j in range(vine.dim):
-        w = _net(vine.dim).copy()
-        w[:, j] *= level
-        u = vine._complete(w, [j])
-        rows.append(np.mean(unfold(u if level > 0.0 else -u) <= abs(level), axis=0))
-    return np.array(rows)
+def _beyond(vine: Vine, j: int, level: float) -> Array:
+    """Return P(U_k beyond a folded level | U_j beyond it) for each k."""
+    w = _net(vine.dim).copy()
+    w[:, j] *= level
+    u = vine._complete(w, [j])
+    return np.mean(unfold(u if level > 0.0 else -u) <= abs(level), axis=0)
 
 
 def _tail(vine: Vine, side: int) -> Any:
-    near, nearer = (_beyond(vine, -level if side else level) for level in _LEVELS)
-    # A ratio that is still falling at such levels is on its way to 0.
-    limit = np.where(nearer + nearer.T < 0.9 * (near + near.T), 0.0, nearer)
-    return _with_first_tree(vine, limit, lambda copula: copula.tail_dependence[side])
+    limits = np.zeros((vine.dim, vine.dim))
+    joined = {frozenset(edge[:2]) for edge in vine.trees[0]}
+    for j in range(vine.dim):
+        if any(frozenset((j, k)) not in joined for k in range(j + 1, vine.dim)):
+            near, nearer = (_beyond(vine, j, -level if side else level) for level in _LEVELS)
+            # A ratio that is still falling at such levels is on its way to 0.
+            limits[j] = np.where(nearer < 0.9 * near, 0.0, nearer)
+    return _with_first_tree(vine, limits, lambda copula: copula.tail_dependence[side])
 
 
 def tail_dependence(vine: Vine) -> TailDependence:

@@ -17,6 +17,7 @@ from fastcop._kernels import pool
 from fastcop._kernels.copulas import program
 from fastcop.copulas.ranks import rank_columns
 from fastcop.copulas.vine import Vine
+from fastcop.copulas.vine_families import estimated
 
 _MOST_GROUPS, _FEWEST_GROUPS = 200, 30
 _BUDGET = 10**6
@@ -50,4 +51,16 @@ def standard_errors(
     # A term that a stepwise edge drops in a refit has the coefficient 0 there.
     values = np.array([[refit.get(name, 0.0) for name in params] for refit in refits])
     errors = np.sqrt((groups - 1) * values.var(axis=0))
-    return dict(zip(params, errors.tolist(), strict=True))
+    result = dict(zip(params, errors.tolist(), strict=True))
+    return result | dict.fromkeys(_on_boundary(model, options), math.nan)
+
+
+def _on_boundary(model: Vine, options: Mapping[str, Any]) -> list[str]:
+    """Name the parameters on the edge of their range, which have no standard error."""
+    theta, params = model._theta, model.params
+    for i, parameter in estimated(model._pieces, options):
+        if theta[i] in parameter.search:
+            theta[i] = sum(parameter.search) / 2.0
+    return [
+        name for name, moved in model._with_theta(theta).params.items() if moved != params[name]
+    ]

@@ -1,9 +1,9 @@
 """Selecting and estimating a vine, tree by tree."""
 
 import functools
+import heapq
 import math
-from collections.abc import Callable, Mapping, Sequence
-from itertools import combinations, pairwise
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,21 +18,22 @@ from fastcop._kernels import pool
 from fastcop._kernels.copulas import likelihood, program
 from fastcop._kernels.folded import unfold
 from fastcop.copulas import vine_structure
-from fastcop.copulas.bivariate import PairFamily, log_likelihood
+from fastcop.copulas.bivariate import log_likelihood
 from fastcop.copulas.estimation import FEWEST_ROWS, uniform_columns
 from fastcop.copulas.vine import Vine
-from fastcop.copulas.vine_candidates import Trial, choose, read_families
-from fastcop.copulas.vine_code import free_parameters
+from fastcop.copulas.vine_candidates import Trial, choose
 from fastcop.copulas.vine_columns import Columns
 from fastcop.copulas.vine_edges import Binned, Edge, inner_breaks, piece_labels
+from fastcop.copulas.vine_errors import standard_errors
+from fastcop.copulas.vine_families import estimated, read_families, require_parametric
 from fastcop.copulas.vine_structure import Names
 
 METHODS = ("mpl", "ml", "itau")
 _SHAPES = ("rvine", "dvine", "cvine")
+_BEAM = 1260
 _DEFAULTS: dict[str, Any] = {
     "method": "mpl",
     "families": None,
-    "family_options": {},
     "criterion": "aic",
     "structure": "rvine",
     "order": None,
@@ -48,12 +49,11 @@ def _read_structure(structure: Any, names: Names, dim: int) -> Any:
         return checks.choice("structure", structure or "rvine", _SHAPES)
     if isinstance(structure, Vine):
         trees = structure.trees
-        if names and structure.names and names != structure.names:
-            if set(names) == set(structure.names):
-                raise ValueError(
-                    f"the structure has its variables in the order {list(structure.names)}, but "
-                    f"the data have {list(names)}; reorder the columns"
-                )
+        if names and structure.names and set(names) == set(structure.names):
+            # The same variables, perhaps in other columns.
+            own = structure.names
+            named = [[(own[a], own[b], [own[j] for j in c]) for a, b, c, _ in t] for t in trees]
+            trees = vine_structure.read_trees(named, names)[0]
     else:
         levels = vine_structure.listed("structure", structure)
         fitting = bool(levels) and len(vine_structure.listed("a tree", levels[0])) == dim - 1
@@ -86,8 +86,9 @@ def read_options(given: Mapping[str, Any], dim: int, n: int) -> dict[str, Any]:
     options = {**_DEFAULTS, **given}
     method = checks.choice("method", options["method"], METHODS)
     checks.choice("criterion", options["criterion"], CRITERIA)
-    options["families"], own = read_families(options["families"], method)
-    options["family_options"] = {**options["family_options"], **own}
+    families = read_families(options)
+    if options["families"] is not None:
+        options["families"] = list(families.items())
     if options["names"] is None and isinstance(options["structure"], Vine):
         options["names"] = options["structure"].names if options["structure"].dim == dim else None
     names = options["names"] = vine_structure.checked_names(options["names"], dim)
@@ -107,9 +108,8 @@ def read_options(given: Mapping[str, Any], dim: int, n: int) -> dict[str, Any]:
         raise ValueError(f"joint must be True or False, not {options['joint']!r}")
     if options["joint"] and method == "itau":
         raise ValueError("joint=True maximises the likelihood; use it with method='mpl' or 'ml'")
-    for family in options["families"]:
-        if options["joint"] and not issubclass(family, PairFamily):
-            raise ValueError(f"joint=True needs parametric families, and {family.__name__} is not")
+    if options["joint"]:
+        require_parametric(families)
     return options
 
 
@@ -119,24 +119,22 @@ def _tau(u: Array) -> float:
     return tau if tau == tau else 0.0
 
 
-def _heavy_path(dim: int, weight: Callable[[int, int], float]) -> list[int]:
-    """Return the best of the greedy paths from each start, improved by reversing stretches."""
+def _heavy_path(weights: list[list[float]]) -> list[int]:
+    """Return the heaviest path through all variables, by dynamic programming over subsets.
 
-    def length(path: Sequence[int]) -> float:
-        return sum(weight(a, b) for a, b in pairwise(path))
-
-    paths = [[start] for start in range(dim)]
-    for path in paths:
-        while left := [j for j in range(dim) if j not in path]:
-            path.append(max(left, key=functools.partial(weight, path[-1])))
-    best, improved = max(paths, key=length), True
-    while improved:
-        improved = False
-        for i, j in combinations(range(dim + 1), 2):
-            other = best[:i] + best[i:j][::-1] + best[j:]
-            if length(other) > length(best) + 1e-12:
-                best, improved = other, True
-    return best if best[0] < best[-1] else best[::-1]
+    Only the `_BEAM` best partial paths are kept, which is all of them up to ten variables.
+    """
+    dim = len(weights)
+    paths: list[tuple[float, int, tuple[int, ...]]] = [(0.0, 1 << j, (j,)) for j in range(dim)]
+    for _ in range(dim - 1):
+        longer: dict[tuple[int, int], tuple[float, int, tuple[int, ...]]] = {}
+        for total, members, path in paths:
+            for j, weight in enumerate(weights[path[-1]]):
+                key = members | 1 << j, j
+                if key[0] != members and (key not in longer or total + weight > longer[key][0]):
+                    longer[key] = total + weight, key[0], (*path, j)
+        paths = heapq.nlargest(_BEAM, longer.values())
+    return list(min(paths[0][2], paths[0][2][::-1]))
 
 
 class _Search:
@@ -170,8 +168,7 @@ class _Search:
         for edge, weight in self._weights().items():
             weights[edge.first, edge.second] = weights[edge.second, edge.first] = weight
         if structure == "dvine":
-            table = weights.tolist()
-            self.order = _heavy_path(self.dim, lambda a, b: table[a][b])
+            self.order = _heavy_path(weights.tolist())
             return vine_structure.path_tree(self.order, number)
         left = [j for j in range(self.dim) if j not in self.order]
         self.order.append(max(left, key=weights.sum(axis=1).__getitem__))
@@ -224,10 +221,8 @@ class _Search:
         model = Vine(self.trees, names=options["names"], order=order if self.order else None)
         status = max(trial.status for trial in self.trials)
         if options["joint"] and status != FAILED:
-            theta = model._theta
-            status = program.refit(
-                model._program("refit", options=options), self.u, self.u.shape[1], theta
-            )
+            code, theta = model._program("refit", options=options), model._theta
+            status = program.refit(code, self.u, self.u.shape[1], theta)
             model = model._with_theta(theta)
         return model, status
 
@@ -244,7 +239,7 @@ def _flags(model: Vine, search: _Search, status: int, loglik: float) -> tuple[st
     if search.options["joint"] and FAILED not in statuses:
         theta = model._theta
         owner = [k for k, piece in enumerate(model._pieces) for _ in piece._theta]
-        free = free_parameters(model._pieces, search.options)
+        free = estimated(model._pieces, search.options)
         pressed = {owner[i] for i, p in free if theta[i] in p.search}
         statuses = [BOUNDARY * (k in pressed) for k in range(len(labels))]
     for label, piece, state, tau in zip(labels, model._pieces, statuses, search.taus, strict=True):
@@ -265,12 +260,8 @@ def _flags(model: Vine, search: _Search, status: int, loglik: float) -> tuple[st
     return tuple(notes)
 
 
-def fit(x: ArrayLike, given: Mapping[str, Any], n_jobs: int | None) -> FitResult[Any]:
-    """Do the work of `Vine.fit`."""
-    from fastcop.copulas.vine_errors import standard_errors
-
-    pool.thread_count(n_jobs)
-    u = uniform_columns(x, checks.choice("method", given["method"], METHODS))
+def fit_columns(u: Array, given: Mapping[str, Any], n_jobs: int | None = None) -> FitResult[Any]:
+    """Fit (d, n) checked uniforms, returning warnings without raising them."""
     options = read_options(given, *u.shape)
     search = _Search(u, options, n_jobs)
     model, status = search.run()
@@ -284,7 +275,7 @@ def fit(x: ArrayLike, given: Mapping[str, Any], n_jobs: int | None) -> FitResult
             labels, model._pieces, search.taus, search.trials, strict=True
         )
     )
-    result = FitResult(
+    return FitResult(
         model,
         options["method"],
         loglik,
@@ -296,6 +287,12 @@ def fit(x: ArrayLike, given: Mapping[str, Any], n_jobs: int | None) -> FitResult
         details={"options": options, "edges": rows, "sequential_loglik": sequential},
         _errors=functools.partial(standard_errors, model, u, options, status),
     )
+
+
+def fit(x: ArrayLike, options: Mapping[str, Any], n_jobs: int | None) -> FitResult[Any]:
+    """Do the work of `Vine.fit`."""
+    u = uniform_columns(x, checks.choice("method", options["method"], METHODS))
+    result = fit_columns(u, options, pool.thread_count(n_jobs))
     for message in result.warnings:
         warn(message)
     return result

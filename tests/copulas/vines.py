@@ -56,7 +56,9 @@ def in_pyvinecopulib(vine):
         values, rotation = list(values), getattr(copula, "rotation", 0)
         if flip:
             rotation = -rotation % 360
-            values = [values[1], values[0], values[2]] if base.name == "tawn" else values
+        # Its quarter turns also exchange the two variables.
+        if base.name == "tawn" and flip != (rotation in (90, 270)):
+            values[:2] = values[1::-1]
         family = getattr(pv.BicopFamily, base.name.removesuffix("-t"))
         return pv.Bicop(family, rotation, np.reshape(values, (-1, 1)))
 
@@ -70,3 +72,19 @@ def in_pyvinecopulib(vine):
                 matrix[edge.tree - 1, k] = edge.first + edge.second - j + 1
                 copulas[edge.tree - 1].append(bicop(edge.copula, edge.first != j))
     return pv.Vinecop.from_structure(matrix=matrix, pair_copulas=copulas)
+
+
+def random_correlation(dim, seed):
+    rng = np.random.default_rng(seed)
+    return np.corrcoef(rng.normal(size=(dim, 3 * dim)) + rng.normal(size=3 * dim))
+
+
+def elliptical_vine(trees, corr, df=None):
+    """Put the partial correlations of a Gaussian or t copula on the edges of any trees."""
+
+    def copula(a, b, given):
+        inverse = np.linalg.inv(corr[np.ix_([a, b, *given], [a, b, *given])])
+        partial = -inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1])
+        return StudentT(partial, df + len(given)) if df else Gaussian(partial)
+
+    return Vine([[(*edge[:3], copula(*edge[:3])) for edge in tree] for tree in trees])

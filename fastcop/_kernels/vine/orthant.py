@@ -47,7 +47,10 @@ def _fill_panel(
         k += 1
     piece = piece_of(code, plan[_TOP_PIECE] + k)
     context[4], context[5] = location(at(code, piece[CODE])), location(at(par, piece[PAR]))
-    _panel(address_of(hub_slice), context, panel, a, b)
+    # The rule samples the ends, which must not fall on the far side of a jump.
+    inset = minimum(1e-12, 0.25 * (b - a))
+    _panel(address_of(hub_slice), context, panel, a + inset, b - inset)
+    panel[0], panel[1] = a, b
 
 
 @kernel

@@ -1,0 +1,157 @@
+"""The bivariate Student t copula by profile likelihood.
+
+Quantiles are the whole cost and depend on df alone, so the correlation tanh(s) is solved for at
+each df and the search is over 1 / df, in which the profile is nearly quadratic. With scores divided
+by sqrt(df), the quadratic form is Q = a (1 + e^(-2 s)) + b (1 + e^(2 s)) for a = (x + y)^2 / 4 and
+b = (x - y)^2 / 4. The settings are those of a likelihood fit with both parameters free.
+"""
+
+import math
+
+from fastcop._base.status import BOUNDARY, CONVERGED, FAILED
+from fastcop._kernels.arithmetic import accumulate, from_bits, maximum, minimum
+from fastcop._kernels.copulas.likelihood import FIELDS, settings
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, kernel
+from fastcop._kernels.memory import (
+    at,
+    copy,
+    doubles_at,
+    fill,
+    heap,
+    location,
+    release,
+    stack,
+    stack_longs,
+)
+from fastcop._kernels.optimise import minimise
+from fastcop._kernels.student_t import (
+    DF,
+    TABLE,
+    gamma_ratio,
+    log_spreads,
+    t_quantiles,
+    tabulate,
+)
+from fastcop._kernels.vmath import total
+
+# The work area: s, its limit, the least value so far and its s, the table, the columns a and b.
+_S, _LIMIT, _LEAST, _BEST_S, _TABLE = range(5)
+_COLUMNS = _TABLE + TABLE
+_HALF = BLOCK // 2
+
+
+@kernel
+def _solve(a: Doubles, b: Doubles, n: int, df: float, s: float, limit: float) -> float:
+    """Maximise over s by Newton's method inside a shrinking bracket."""
+    low, high = -2.0 * limit, 2.0 * limit
+    for _ in range(100):
+        grown, first, second = math.exp(2.0 * s), 0.0, 0.0
+        shrunk = 1.0 / grown
+        for i in range(n):
+            along, across = a[i] * shrunk, b[i] * grown
+            inverse = 1.0 / (1.0 + a[i] + b[i] + along + across)
+            slope = (across - along) * inverse
+            first = accumulate(first, slope)
+            second = accumulate(second, (along + across) * inverse - slope * slope)
+        rho = math.tanh(s)
+        rise = n * rho - (df + 2.0) * first
+        bend = 2.0 * (df + 2.0) * second - n * (1.0 - rho * rho)
+        low, high = (s, high) if rise > 0.0 else (low, s)
+        target = s + rise / maximum(bend, abs(rise))
+        target = target if low <= target <= high else 0.5 * (low + high)
+        step, s = s, minimum(maximum(target, -limit), limit)
+        if not abs(s - step) > 1e-9:
+            break
+    return s
+
+
+@kernel
+def _profile(context: Longs, x: Doubles) -> float:
+    """Return minus the greatest log-likelihood at df = 1 / x."""
+    u, n, work, df = doubles_at(context[0]), context[1], doubles_at(context[2]), 1.0 / x[0]
+    a, b = at(work, _COLUMNS), at(work, _COLUMNS + n)
+    scores, terms, margins, joint = stack(BLOCK), stack(BLOCK), 0.0, 0.0
+    tabulate(df, at(work, _TABLE))
+    for start in range(0, n, _HALF):
+        m = min(_HALF, n - start)
+        # One padded run keeps a short record out of the scalar remainders of the loops.
+        padded = (2 * m + 31) // 32 * 32
+        fill(terms, 0.5, padded)
+        for j in range(2):
+            copy(at(u, j * n + start), at(terms, j * m), m)
+        t_quantiles(at(work, _TABLE), terms, scores, padded)
+        for i in range(padded):
+            scores[i] = minimum(maximum(scores[i], -1e140), 1e140)  # squares must stay finite
+        log_spreads(scores, terms, padded)
+        margins += total(terms, 2 * m)
+        for i in range(m):
+            a[start + i] = 0.25 * (scores[i] + scores[m + i]) ** 2
+            b[start + i] = 0.25 * (scores[i] - scores[m + i]) ** 2
+    work[_S] = _solve(a, b, n, df, work[_S], work[_LIMIT])
+    along, across = 1.0 + math.exp(-2.0 * work[_S]), 1.0 + math.exp(2.0 * work[_S])
+    for start in range(0, n, BLOCK):
+        m = min(BLOCK, n - start)
+        for i in range(m):
+            scores[i] = math.sqrt(along * a[start + i] + across * b[start + i])
+        log_spreads(scores, terms, m)
+        joint += total(terms, m)
+    peak = math.cosh(work[_S]) * gamma_ratio(0.5 * (df + 1.0)) / gamma_ratio(0.5 * df)
+    value = 0.5 * ((df + 2.0) * joint - (df + 1.0) * margins) - n * math.log(peak)
+    if value < work[_LEAST]:
+        work[_LEAST], work[_BEST_S] = value, work[_S]
+    return value
+
+
+@kernel
+def _by_parabolas(context: Longs, x: Doubles, low: float, high: float) -> int:
+    """Minimise through the three best points, one evaluation a step; FAILED if not convex."""
+    places, values = stack(4), stack(4)
+    target, spacing = minimum(maximum(x[0], low), high), 0.5 / math.sqrt(context[1])
+    for count in range(14):
+        k = min(count, 3)
+        places[k] = target
+        values[k] = _profile(context, at(places, k))
+        while k and values[k] < values[k - 1]:
+            places[k], places[k - 1] = places[k - 1], places[k]
+            values[k], values[k - 1] = values[k - 1], values[k]
+            k -= 1
+        x[0] = best = places[0]
+        if count < 2:
+            away = math.copysign(spacing, best - places[1] if count else 0.5 - best)
+            target = minimum(maximum(best + away, low), high)
+            target = target if target != best else 0.5 * (best + places[1])
+            continue
+        near, far = places[1] - best, places[2] - best
+        slope = (values[1] - values[0]) / near
+        bend = ((values[2] - values[0]) / far - slope) / (far - near)
+        if not 0.0 < bend < math.inf:
+            break
+        target = minimum(maximum(best + 0.5 * (near - slope / bend), low), high)
+        if bend * (target - best) ** 2 < 1e-8:
+            if abs(near * far) < 1e-5:
+                return CONVERGED if low < best < high else BOUNDARY
+            target = best + math.copysign(2e-5, 0.5 - best)  # distant points misjudge the slope
+    return FAILED
+
+
+@kernel
+def fit_by_profile(code: Longs, u: Doubles, n: int, theta: Doubles) -> int:
+    """Serve as REFIT by maximum likelihood."""
+    corr, df = at(settings(code), 1), at(settings(code), 1 + FIELDS)
+    work, context, x, box = heap(_COLUMNS + 2 * n), stack_longs(3), stack(2), stack(2)
+    context[0], context[1], context[2] = location(u), n, location(work)
+    work[_LIMIT], work[_TABLE + DF] = math.atanh(from_bits(corr[3])), 0.0
+    work[_S] = minimum(maximum(math.atanh(theta[0]), -work[_LIMIT]), work[_LIMIT])
+    x[0], box[0], box[1] = 1.0 / theta[1], 1.0 / from_bits(df[3]), 1.0 / from_bits(df[2])
+    work[_LEAST], work[_BEST_S] = math.inf, work[_S]
+    status = _by_parabolas(context, x, box[0], box[1])
+    s = work[_BEST_S]
+    if status == FAILED:
+        status = minimise(address_of(_profile), 0, context, x, box, 1)
+        _profile(context, x)
+        s = work[_S]
+    theta[0], theta[1] = math.tanh(s), 1.0 / x[0]
+    if abs(s) == work[_LIMIT]:
+        theta[0], status = math.copysign(from_bits(corr[3]), s), max(status, BOUNDARY)
+    release(work)
+    return status
