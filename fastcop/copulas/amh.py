@@ -7,6 +7,7 @@ import numpy as np
 
 from fastcop._base.checks import Array
 from fastcop._kernels.copulas import amh
+from fastcop._kernels.generators.amh import GENERATOR
 from fastcop.copulas.archimedean import Archimedean
 from fastcop.copulas.base import TailDependence
 from fastcop.copulas.parameters import Parameter
@@ -37,6 +38,7 @@ class AMH(Archimedean):
 
     name = "amh"
     _kernels = amh.KERNELS
+    _generator = GENERATOR
     _parameters = (Parameter("theta", -1.0, 1.0, "[]", (-1.0, 1.0), 0.5),)
     _positive = Parameter("theta", 0.0, 1.0, "[)", (0.0, 1.0 - 1e-9), 0.5)
 

@@ -56,4 +56,7 @@ class BB8(TwoParameters):
 
     @classmethod
     def _starts(cls, tau: float) -> list[tuple[float, ...]]:
-        return [(1.0 + 1.8 * (rough_theta(max(tau, 0.05)) - 1.0), 0.75)]
+        # Small samples often have one maximum near Joe's copula and another towards Frank's.
+        tau = max(tau, 0.05)
+        frank = tau * (9.0 - 5.0 * tau) / (1.0 - tau)
+        return [(1.0 + 1.15 * (rough_theta(tau) - 1.0), 0.97), (8.0 + frank, frank / (8.0 + frank))]

@@ -8,6 +8,7 @@ import numpy as np
 from fastcop._base.checks import Array
 from fastcop._kernels.copulas import joe
 from fastcop._kernels.folded import unfold
+from fastcop._kernels.generators.joe import GENERATOR
 from fastcop.copulas.archimedean import Archimedean
 from fastcop.copulas.base import TailDependence
 from fastcop.copulas.bivariate import unit_rule
@@ -52,6 +53,7 @@ class Joe(Archimedean):
 
     name = "joe"
     _kernels = joe.KERNELS
+    _generator = GENERATOR
     _positive = Parameter("theta", 1.0, math.inf, "[)", (1.0, 2e4), 2.0)
     _parameters = (_positive,)
 

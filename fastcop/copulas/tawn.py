@@ -27,15 +27,15 @@ class Tawn(ExtremeValue):
     -----
     The likelihood has no maximum: a large theta puts a ridge on the curve u^psi1 = v^psi2, which
     can be laid through any one observation. Fits therefore search theta up to 50 and weights from
-    0.1, starting near the Gumbel copula.
+    0.2. On a few dozen rows they still flatter the family.
     """
 
     name = "tawn"
     _kernels = tawn.KERNELS
     _parameters = (
         Parameter("theta", 1.0, math.inf, "[)", (1.0, 50.0), 2.0, "log"),
-        Parameter("psi1", 0.0, 1.0, "[]", (0.1, 1.0), 0.9, "log"),
-        Parameter("psi2", 0.0, 1.0, "[]", (0.1, 1.0), 0.9, "log"),
+        Parameter("psi1", 0.0, 1.0, "[]", (0.2, 1.0), 0.9, "log"),
+        Parameter("psi2", 0.0, 1.0, "[]", (0.2, 1.0), 0.9, "log"),
     )
     theta, psi1, psi2 = parameter(0), parameter(1), parameter(2)
 
@@ -55,6 +55,8 @@ class Tawn(ExtremeValue):
 
     @classmethod
     def _starts(cls, tau: float) -> list[tuple[float, ...]]:
+        # Weak dependence can be a small theta or small weights, and each may be a maximum.
         tau = max(tau, 0.05)
-        psi = 0.8 + 0.2 * tau
-        return [(1.0 / (1.0 - tau / (0.6 + 0.4 * tau)), psi, psi)]
+        high, low = 0.8 + 0.2 * tau, 0.3 + 0.8 * tau
+        starts = [(1.0 / (1.0 - tau / (0.6 + 0.4 * tau)), high, high), (1.2 + 4.0 * tau, low, low)]
+        return [*starts[: 2 if tau < 0.6 else 1]]
