@@ -1,0 +1,87 @@
+import importlib
+import importlib.util
+from functools import partial
+
+import numpy as np
+import pytest
+
+from fastcop.copulas.empirical import Empirical
+from fastcop.copulas.registry import FAMILIES
+from fastcop.studies.peers import peers_of
+
+N = 10**6
+# name: the parameters, and the share of the work that keeps the slowest peer under a second
+MEMBERS = {
+    "joe": ((2.5,), 20),
+    "amh": ((0.7,), 1),
+    "plackett": ((8.0,), 1),
+    "fgm": ((0.6,), 1),
+    "gumbel-mixed": ((0.6,), 100),
+    "galambos": ((1.3,), 100),
+    "husler-reiss": ((1.8,), 100),
+    "tawn": ((3.0, 0.4, 0.85), 100),
+    "bb1": ((0.8, 1.6), 100),
+    "bb6": ((1.6, 1.5), 100),
+    "bb7": ((2.0, 1.3), 100),
+    "bb8": ((4.0, 0.7), 100),
+}
+OPENTURNS = {
+    "amh": "AliMikhailHaq",
+    "plackett": "Plackett",
+    "fgm": "FarlieGumbelMorgenstern",
+    "galambos": "Galambos",
+}
+RCOPULA = {
+    "plackett": "Plackett",
+    "fgm": "FGM",
+    "gumbel-mixed": "Tawn",
+    "galambos": "Galambos",
+    "husler-reiss": "HuslerReiss",
+    "bb1": "BB1",
+    "bb7": "BB7",
+}
+
+
+def installed(name):
+    return importlib.util.find_spec(name) and importlib.import_module(name)
+
+
+def samplers(copula):
+    found = {name: peer.sample for name, peer in peers_of(copula).items()}
+    name, values = copula.name, copula._theta.tolist()
+    if name in OPENTURNS and (ot := installed("openturns")):
+        ot.TBB.SetThreadsNumber(2)
+        found["openturns"] = getattr(ot, OPENTURNS[name] + "Copula")(*values).getSample
+    if name in RCOPULA and (rc := installed("rcopula")):
+        found["rcopula"] = partial(
+            getattr(rc, RCOPULA[name] + "Copula")(*values).rvs, random_state=1
+        )
+    if name in ("joe", "bb1", "bb6", "bb7", "bb8") and (rs := installed("rscopulas")):
+        invert = rs.PairCopula.from_spec(name, values).inv_second_given_first
+        found["rscopulas"] = lambda n: invert(*np.random.default_rng(1).random((2, n)))
+    return found
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_sample(race, name):
+    values, scale = MEMBERS[name]
+    copula = FAMILIES[name](*values)
+    race(
+        f"1e6 pairs, {type(copula).__name__}",
+        lambda n_jobs: copula.sample(N, rng=0, n_jobs=n_jobs),
+        {peer: partial(sample, N // scale) for peer, sample in samplers(copula).items()},
+        target=5,
+        peer_scale=scale,
+    )
+
+
+def test_empirical_cdf(race):
+    rc = pytest.importorskip("rcopula")
+    x, u = (FAMILIES["gumbel"](2).sample(10_000, rng=seed) for seed in (0, 1))
+    ours, peer = Empirical(x), rc.EmpiricalCopula(x)
+    race(
+        "empirical copula of 1e4 pairs at 1e4 points",
+        lambda n_jobs: ours.cdf(u, n_jobs=n_jobs),
+        {"rcopula": lambda: peer.cdf(u[:500])},
+        peer_scale=20,
+    )
