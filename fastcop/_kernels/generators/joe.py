@@ -1,4 +1,4 @@
-"""Joe's generator psi(t) = 1 - (1 - e^-t)^(1 / theta); the value is -log(1 - u), minus the score."""
+"""Joe's generator psi(t) = 1 - (1 - e^-t)^(1 / theta); the value is minus the score, -log(1-u)."""
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def join(theta: float, a: Doubles, b: Doubles, full: int, out: Doubles, n: int) 
 
 @kernel
 def frailty(theta: float, key: int, stream: int, row: int, out: Doubles, n: int) -> None:
-    """Draw from Sibuya's law: geometric, with a beta(1 / theta, 1 - 1 / theta) chance of success."""
+    """Draw from Sibuya's law: geometric, with a beta(1 / theta, 1 - 1 / theta) chance."""
     a, b = stack(BLOCK), stack(BLOCK)
     log_gamma_variates(1.0 / theta, key, stream + 1, row, a, n)
     log_gamma_variates((theta - 1.0) / theta, key, stream + 1 + GAMMA_DRAWS, row, b, n)

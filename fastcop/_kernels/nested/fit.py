@@ -1,0 +1,190 @@
+"""Estimating the thetas of a given tree so that none lies below that of the node around it."""
+
+import math
+
+from fastcop._base.status import BOUNDARY, CONVERGED, FAILED
+from fastcop._kernels.arithmetic import from_bits, maximum, minimum
+from fastcop._kernels.copulas import likelihood
+from fastcop._kernels.copulas.likelihood import CONTEXT, FIELDS, from_coordinate, settings
+from fastcop._kernels.copulas.program import DIM, LOGPDF, call_block, column
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, inline, kernel
+from fastcop._kernels.memory import (
+    at,
+    copy,
+    doubles_at,
+    fill,
+    heap,
+    heap_longs,
+    location,
+    longs_at,
+    release,
+    stack,
+    stack_longs,
+)
+from fastcop._kernels.nested.tree import NODES, outer, parent
+from fastcop._kernels.optimise import minimise
+from fastcop._kernels.vmath import dot, total
+
+# The root's coordinate is asinh(theta). Another node's is the share, out of _WHOLE, that it covers
+# of the way from its outer node to the top of the range, so the nesting condition is a box.
+_WHOLE = 10.0
+_STEP = 1e-5
+
+
+@kernel
+def _thetas(code: Longs, x: Doubles, theta: Doubles) -> None:
+    field = at(settings(code), 1)
+    most = from_bits(field[3])
+    theta[0] = from_coordinate(field, x[0])
+    for node in range(1, code[NODES]):
+        least = theta[outer(code, node)]
+        start = math.asinh(least)
+        found = math.sinh(start + x[node] / _WHOLE * (math.asinh(most) - start))
+        theta[node] = minimum(maximum(found, least), most) if x[node] > 0.0 else least
+
+
+@kernel
+def _objective(context: Longs, x: Doubles) -> float:
+    _thetas(longs_at(context[0]), x, doubles_at(context[3]))
+    return likelihood.objective(context, x)
+
+
+@kernel
+def outer_products(context: Longs, x: Doubles, gradient: Doubles, hessian: Doubles) -> None:
+    """Take the Hessian from the rows' scores: 2 k evaluations, where differences take k^2 / 2.
+
+    The scores give its shape, and the true curvature along the coordinates gives its size.
+    """
+    code, data, n = longs_at(context[0]), doubles_at(context[1]), context[2]
+    k, theta, field = code[NODES], doubles_at(context[3]), at(settings(code), 1)
+    centre, ahead, behind = stack(BLOCK), stack(BLOCK), stack(BLOCK)
+    scores = heap(k * BLOCK + k)
+    y, bend = column(scores, k), 0.0
+    fill(gradient, 0.0, k)
+    fill(hessian, 0.0, k * k)
+    for start in range(0, n, BLOCK):
+        m, block = min(BLOCK, n - start), at(data, code[DIM] * start)
+        copy(x, y, k)
+        _thetas(code, y, theta)
+        call_block(code[LOGPDF], code, theta, block, centre, m)
+        for j in range(k):
+            low = 0.0 if j else math.asinh(from_bits(field[2]))
+            forth, back = _STEP, minimum(_STEP, x[j] - low)
+            for side in range(2):
+                y[j] = x[j] - back if side else x[j] + forth
+                _thetas(code, y, theta)
+                call_block(code[LOGPDF], code, theta, block, behind if side else ahead, m)
+            y[j], score = x[j], column(scores, j)
+            for i in range(m):
+                score[i] = (behind[i] - ahead[i]) / (forth + back)
+                centred = (2.0 * centre[i] - ahead[i] - behind[i]) / (_STEP * _STEP)
+                bend += centred if back == forth else score[i] * score[i]
+            gradient[j] += total(score, m)
+            for other in range(j + 1):
+                hessian[j * k + other] += dot(score, column(scores, other), m)
+    trace = 0.0
+    for j in range(k):
+        trace += hessian[j * k + j]
+    size = minimum(maximum(bend / trace, 0.01), 10.0) if trace > 0.0 else 1.0
+    for j in range(k):
+        for other in range(j + 1):
+            hessian[j * k + other] = hessian[other * k + j] = size * hessian[j * k + other]
+    release(scores)
+
+
+@kernel
+def by_likelihood(code: Longs, u: Doubles, n: int, theta: Doubles) -> int:
+    """Serve as REFIT. The settings are 0, theta's FIELDS, and 0 or where `outer_products` is."""
+    k, field, context = code[NODES], at(settings(code), 1), stack_longs(CONTEXT)
+    x, top = heap(3 * k + 1), math.asinh(from_bits(field[3]))
+    box = at(x, k + 1)
+    x[0], box[0], box[k] = math.asinh(theta[0]), math.asinh(from_bits(field[2])), top
+    for node in range(1, k):
+        start = math.asinh(theta[outer(code, node)])
+        x[node] = _WHOLE * (math.asinh(theta[node]) - start) / maximum(top - start, 1e-300)
+        box[node], box[k + node] = 0.0, _WHOLE
+    likelihood.open_likelihood(code, u, n, theta, 0, context)
+    status = minimise(address_of(_objective), field[FIELDS], context, x, box, k)
+    _thetas(code, x, theta)
+    release(doubles_at(context[1]))
+    release(x)
+    return status
+
+
+@inline
+def _meeting(code: Longs, j: int, k: int) -> int:
+    """Return the innermost node that holds two variables."""
+    a, b = parent(code, j), parent(code, k)
+    while a != b:
+        a, b = min(a, b), outer(code, max(a, b))
+    return a
+
+
+@kernel
+def node_measures(code: Longs, by_rho: int, u: Doubles, n: int, means: Doubles) -> int:
+    """Write the mean tau or rho of the pairs that meet at each node; return a status.
+
+    A node whose mean lies below that of the node around it is pooled with it, the lowest first,
+    which gives the ordered values of least squared distance from the pairs' own.
+    """
+    k = code[NODES]
+    pairs, leader = heap(k), heap_longs(k)
+    for node in range(k):
+        means[node], pairs[node], leader[node] = 0.0, 0.0, node
+    for j in range(code[DIM]):
+        for other in range(j):
+            node = _meeting(code, j, other)
+            measure = likelihood.association(by_rho, at(u, j * n), at(u, other * n), n)
+            pairs[node] += 1.0
+            means[node] += (measure - means[node]) / pairs[node]
+    status = CONVERGED
+    for _ in range(k):
+        lowest = 0
+        for node in range(1, k):
+            broken = leader[node] == node and means[node] < means[leader[outer(code, node)]]
+            if broken and (lowest == 0 or means[node] < means[lowest]):
+                lowest = node
+        if not lowest:
+            break
+        into, status = leader[outer(code, lowest)], BOUNDARY
+        pairs[into] += pairs[lowest]
+        means[into] += (means[lowest] - means[into]) * pairs[lowest] / pairs[into]
+        for node in range(k):
+            leader[node] = into if leader[node] == lowest else leader[node]
+    for node in range(k):
+        means[node] = means[leader[node]]
+        status = status if means[node] == means[node] else FAILED
+    release(pairs)
+    release(leader)
+    return status
+
+
+@inline
+def _look_up(table: Doubles, size: int, target: float) -> float:
+    """Interpolate the coordinate of a target inside a table, by Neville's cubic scheme."""
+    first, cubic = 0, stack(4)
+    while first + 4 < size and table[first + 2] < target:
+        first += 1
+    copy(at(table, size + first), cubic, 4)
+    for width in range(1, 4):
+        for j in range(4 - width):
+            left, right = table[first + j], table[first + j + width]
+            cubic[j] += (cubic[j + 1] - cubic[j]) * (target - left) / (right - left)
+    return minimum(maximum(cubic[0], table[size]), table[2 * size - 1])
+
+
+@kernel
+def by_inversion(code: Longs, u: Doubles, n: int, theta: Doubles) -> int:
+    """Serve as REFIT, with the settings of `likelihood.fit_by_inversion`."""
+    means, field = heap(code[NODES]), at(settings(code), 1)
+    size, table = field[FIELDS], doubles_at(location(at(field, FIELDS + 1)))
+    status = node_measures(code, settings(code)[0], u, n, means)
+    for node in range(0 if status == FAILED else code[NODES]):
+        if table[0] < means[node] < table[size - 1]:
+            theta[node] = from_coordinate(field, _look_up(table, size, means[node]))
+        else:
+            theta[node], status = from_bits(field[2 if means[node] <= table[0] else 3]), BOUNDARY
+        if node:
+            theta[node] = maximum(theta[node], theta[outer(code, node)])
+    release(means)
+    return status
