@@ -21,12 +21,12 @@ Functions: TypeAlias = Mapping[str, Callable[[Array, Array], ArrayLike] | ArrayL
 BASES = ("legendre", "power")
 LARGEST_GRID = 10_000
 HIGHEST_DEGREE = 30
-_COARSE_NODES = (32, 64, 128)
+_COARSE_NODES = (32, 56, 96, 160)
 
 
 def midpoints(grid: int) -> Array:
     """Return the middles of the cells."""
-    return (np.arange(grid) + 0.5) / grid
+    return np.arange(0.5, grid, dtype=np.float64) / grid
 
 
 def polynomials(basis: str, x: Array, degree: int) -> Array:
@@ -63,7 +63,8 @@ def _tabulate(name: Any, function: Any, grid: int) -> Array:
             f"the function {name!r} must give an array of shape {(grid, grid)}, one value for "
             f"each cell of the grid, not {values.shape}"
         )
-    for i, j in np.argwhere(~np.isfinite(values)):
+    if not np.isfinite(values).all():
+        i, j = np.argwhere(~np.isfinite(values))[0]
         raise ValueError(
             f"the function {name!r} is {values[i, j]} at ({(i + 0.5) / grid:g}, "
             f"{(j + 0.5) / grid:g}); it must be finite inside the unit square"
@@ -182,7 +183,7 @@ class Catalogue:
             raise ValueError(
                 f"the function {name!r} is not among the bases; use it or leave it out"
             )
-        products = {*(used - names), *itertools.product(range(1, degree + 1), repeat=2)}
+        products: set[Any] = {*(used - names), *itertools.product(range(1, degree + 1), repeat=2)}
         tables = dict(sorted(tables.items()))
         return cls(basis, grid, degree, tables, (*sorted(products), *tables))
 

@@ -3,11 +3,41 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fastcop._base import checks
 from fastcop._base.checks import Array
 from fastcop._base.status import CONVERGED
-from fastcop._kernels.mininfo import newton
+from fastcop._kernels.mininfo import newton, scaling
 from fastcop.copulas.mininfo_bases import Catalogue, Key
+
+
+def d1ad2(exponent: ArrayLike, *, tol: float = 1e-12) -> Array:
+    """Scale A = exp(exponent) to the matrix D1 A D2 whose rows and columns all sum to 1 / m.
+
+    Parameters
+    ----------
+    exponent : array_like of shape (m, m)
+        The logarithm of A, which may be far too large to exponentiate.
+    tol : float
+        The largest relative error of a sum.
+
+    Returns
+    -------
+    ndarray of shape (m, m)
+    """
+    values = checks.floats("exponent", exponent)
+    if values.ndim != 2 or not 2 <= len(values) == values.shape[1]:
+        raise ValueError(f"exponent must be a square matrix of 2 rows or more, not {values.shape}")
+    m, tol = len(values), checks.number("tol", tol, 1e-14, 1e-2, "[]")
+    level = Catalogue.of(["exponent"], "power", m, 0, {"exponent": values}).finest
+    first, cells = np.zeros(1, dtype=np.int64), np.empty((m, m))
+    if not scaling.scale_afresh(level, first, 1, np.ones(1), tol, cells, np.empty(2 * m)):
+        raise ValueError(
+            f"the sums cannot be brought within tol={tol:g} in double precision: the matrix has "
+            "all but fallen apart into blocks; use a smaller exponent or a larger tol"
+        )
+    return cells
 
 
 def _require_reachable(catalogue: Catalogue, key: Key, target: float) -> None:

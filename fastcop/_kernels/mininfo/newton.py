@@ -36,7 +36,7 @@ UNRESOLVED = FAILED + 2
 """The density is too sharp for a coarse level."""
 
 _COARSE_PEAK = 0.5  # a Gauss rule is good to about 1e-5 while no node holds more of a row
-_SINGULAR_PEAK = 0.9  # one cell holds this much of the average row: dependence is as good as total
+_SINGULAR_PEAK = 0.25  # with this much of the average row in one cell, the grid limits a fit
 
 
 @kernel
@@ -167,7 +167,7 @@ def _verdict(level: Longs, cells: Doubles, value: float, moments: int) -> int:
         # For any copula with these means, `value` is its expectation of this log density,
         # which cannot exceed the average of the rows' maxima.
         return INFEASIBLE if value > ceiling + 1e-9 else CONVERGED
-    return BOUNDARY if mean > _SINGULAR_PEAK else CONVERGED
+    return BOUNDARY if mean > minimum(_SINGULAR_PEAK + 8.0 / m, 0.95) else CONVERGED
 
 
 @kernel
@@ -199,7 +199,7 @@ def maximise(
         copy(table(level, WEIGHTS), at(summary, count + side * m), m)
     scaled = warm and scale(level, chosen, k, lam, 1.0, tol, cells, potentials)
     scaled = scaled or scale_afresh(level, chosen, k, lam, tol, cells, potentials)
-    status = FAILED
+    status, failures = FAILED, 0
     for _ in range(80 if scaled else 0):
         value = mean_log_density(level, chosen, k, lam, potentials, summary)
         verdict = _verdict(level, cells, value, moments)
@@ -231,11 +231,13 @@ def maximise(
                 moved[b] += length * step[b]
                 add_scaled(-length * step[b], at(parts, 2 * m * b), trial, 2 * m)
             accepted = decrement <= tol
-            if not accepted and scale(level, chosen, k, moved, 1.0, tol, cells, trial):
+            if not accepted and not scale(level, chosen, k, moved, 1.0, tol, cells, trial):
+                failures += 1
+            elif not accepted:
                 gain = mean_log_density(level, chosen, k, moved, trial, summary) - value
                 # So near the top, a gain can be smaller than the error of the scaling.
                 accepted = gain >= 1e-4 * length * decrement or abs(gain) + decrement < 1e3 * tol
-            if accepted:
+            if accepted or failures > 2:
                 break
             length *= 0.3
         if not accepted:

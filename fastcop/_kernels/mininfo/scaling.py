@@ -26,6 +26,7 @@ BALANCED, DRIFTED, STUCK = range(3)
 
 _DRIFT = 50.0  # how far the logarithm of a scaling may go before the matrix is rebuilt
 _NEGLIGIBLE = -600.0  # smaller exponents give 0, so that no sweep meets a subnormal
+_NEWTON_STEPS = 25  # ten suffice, unless the matrix has all but fallen apart into blocks
 _EASY = 40.0  # the spread of an exponent that needs no continuation
 
 
@@ -79,7 +80,7 @@ def conjugate_gradients(
     fill(x, 0.0, m)
     fill(p, 0.0, m)
     goal, before = 0.0, math.inf
-    for step in range(2 * m + 20):
+    for step in range(min(2 * m + 20, 1000)):
         for j in range(m):
             z[j] = r[j] / c[j]
         size = dot(r, z, m)
@@ -114,6 +115,7 @@ def balance(matrix: Doubles, m: int, w: Doubles, tol: float, a: Doubles, b: Doub
     sums = heap(5 * m)
     work, step, base, d = at(sums, m), at(sums, 2 * m), at(sums, 3 * m), at(sums, 4 * m)
     status, before, cost_before, length, slow = STUCK, math.inf, 0.0, 0.0, False
+    steps = 0
     for _ in range(500):
         sweep(matrix, m, b, w, 1, a, sums)
         for j in range(m):
@@ -137,6 +139,9 @@ def balance(matrix: Doubles, m: int, w: Doubles, tol: float, a: Doubles, b: Doub
                 for j in range(m):
                     b[j] = w[j] / maximum(sums[j], 1e-60)
                 continue
+            steps += 1
+            if steps > _NEWTON_STEPS:
+                break
             copy(b, base, m)
             damping = 1.0 + 1e-4 * error  # blocks that barely touch would ask for a huge step
             for j in range(m):
@@ -221,7 +226,8 @@ def scale_afresh(
     fill(g, 0.0, m)
     add_exponent(level, chosen, k, lam, -t, m // 2, g)
     for _ in range(stages):
-        scale(level, chosen, k, lam, t, 1e-3, cells, potentials)
+        if not scale(level, chosen, k, lam, t, 1e-3, cells, potentials):
+            return 0
         t *= 4.0
         for j in range(m):
             g[j] *= 4.0

@@ -114,12 +114,14 @@ def _forward(
         if not (moments or options[EXHAUSTIVE]):
             scale(level, order, k, lam, 1.0, _TRIAL_TOLERANCE, cells, potentials)
             _promises(level, order, k, cells, train, promises)
+        if k == 0:  # where dependence is total many bases have no estimate; (1, 1) is the plainest
+            promises[0] = math.inf
         winner, gain = -1, penalty
         for _ in range(k, count):
             b = k
             for other in range(k, count):
                 b = other if promises[other] > promises[b] else b
-            if promises[b] < _SHORTLIST * maximum(gain, 0.0):
+            if ended or promises[b] < _SHORTLIST * maximum(gain, 0.0):
                 break
             promises[b] = -1.0
             copy(lam, trial, count)
