@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -10,14 +10,22 @@ from typing import BinaryIO
 PathLike = str | os.PathLike[str]
 
 
-@contextmanager
-def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
-    """Yield a binary file that replaces `path` only once the block has finished."""
+def check_target(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+    """Return the real path of a file to write, refusing early if it is a folder or an input."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise ValueError(f"cannot write {path}: the folder {target.parent} does not exist")
     if target.exists() and not target.is_file():
         raise ValueError(f"cannot write {path}: it is not a regular file; give a file name")
+    if target.exists() and any(os.path.exists(p) and target.samefile(p) for p in inputs):
+        raise ValueError(f"cannot write {path}: it is the input file; give another name")
+    return target
+
+
+@contextmanager
+def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
+    """Yield a binary file that replaces `path` only once the block has finished."""
+    target = check_target(path)
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with partial.open("xb") as file:

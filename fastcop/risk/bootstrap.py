@@ -1,5 +1,6 @@
 """The uncertainty that comes from a short record."""
 
+import copy
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -59,6 +60,13 @@ class BootstrapDraws(Printable):
             )
         self._refitter, self._rows = refitter, rows[statuses != FAILED]
         self._ensemble = Replicates(self.model, self._rows, refitter.estimators, n_jobs)
+
+    def _first(self, count: int) -> "BootstrapDraws":
+        """Return the first replicates, for questions that cost much more than a refit."""
+        some, whole = copy.copy(self), self._ensemble
+        some._rows = self._rows[:count]
+        some._ensemble = Replicates(self.model, some._rows, whole.estimators, whole.n_jobs)
+        return some
 
     def __len__(self) -> int:
         return len(self._rows)

@@ -13,6 +13,7 @@ from fastcop._base.checks import Array, Seed
 from fastcop._base.errors import DataError, collecting, warn
 from fastcop._base.results import CRITERIA, FitResult, Selection
 from fastcop._base.status import BOUNDARY, FAILED
+from fastcop._base.text import default_names
 from fastcop._kernels.folded import unfold
 from fastcop._kernels.margins.interface import WIDTH
 from fastcop.copulas.base import Copula
@@ -24,7 +25,7 @@ from fastcop.inference.copula_selection import rank_copulas
 from fastcop.inference.margin_selection import select_margin
 from fastcop.margins.registry import family_of
 from fastcop.risk.bootstrap import BootstrapDraws
-from fastcop.risk.model import JointModel, default_names
+from fastcop.risk.model import JointModel
 from fastcop.risk.query import column_of
 from fastcop.risk.refitting import Refitter
 
@@ -46,6 +47,13 @@ class Events:
         """A column of -1 for the reversed variables and 1 for the others."""
         return np.array([[-1.0 if name in self.reverse else 1.0] for name in self.names])
 
+    def only(self, names: tuple[str, ...]) -> "Events":
+        """Keep some of the variables."""
+        columns = self.columns[[self.names.index(name) for name in names]]
+        return Events(
+            names, columns, self.events_per_year, tuple(n for n in self.reverse if n in names)
+        )
+
     def model(self, copula: Copula, margins: Iterable[Any]) -> JointModel:
         """Join fitted parts."""
         rate, named = self.events_per_year, dict(zip(self.names, margins, strict=True))
@@ -53,13 +61,19 @@ class Events:
         return JointModel(copula, named, rate, reverse=self.reverse, record_years=years)
 
 
+def variable_names(columns: Iterable[str]) -> list[str]:
+    """Leave out the columns that only label an event."""
+    return [name for name in columns if name.lower() not in _LABELS]
+
+
 def read_table(
     table: Any,
     variables: Sequence[str] | None,
     events_per_year: float | None,
     reverse: Iterable[str] = (),
+    least: int = 2,
 ) -> Events:
-    """Check a DataFrame, a dict of columns or an array."""
+    """Check a DataFrame, a dict of columns or an array of at `least` so many variables."""
     attrs = getattr(table, "attrs", {})
     if hasattr(table, "keys"):
         columns = {str(key): table[key] for key in table.keys()}  # noqa: SIM118
@@ -67,9 +81,9 @@ def read_table(
         array = checks.observations(table, least=FEWEST_ROWS)
         columns = dict(zip(default_names(len(array)), array, strict=True))
     if variables is None:
-        variables = [name for name in columns if name.lower() not in _LABELS]
+        variables = variable_names(columns)
     names = tuple(checks.choice("a variable", name, columns) for name in variables)
-    if len(set(names)) < max(2, len(names)):
+    if len(set(names)) < max(least, len(names)):
         raise DataError(f"a joint model needs two or more different variables, not {list(names)}")
     arrays = [checks.floats(f"column {name!r}", columns[name]) for name in names]
     if any(array.shape != arrays[0].shape or array.ndim != 1 for array in arrays):

@@ -12,6 +12,7 @@ from fastcop._base import checks
 from fastcop._base.checks import Array, Seed
 from fastcop._base.errors import warn
 from fastcop._base.results import Printable
+from fastcop._base.text import default_names
 from fastcop.copulas.base import Copula
 from fastcop.risk import design, periods, scenarios, simulation
 from fastcop.risk.contours import Contour
@@ -29,11 +30,6 @@ Values = Mapping[str, ArrayLike]
 
 FAR = 10
 """A period more than this many times the record's length carries a warning."""
-
-
-def default_names(dim: int) -> list[str]:
-    """Return the names of variables that have none."""
-    return [f"x{j}" for j in range(dim)]
 
 
 class JointModel(Printable):

@@ -1,0 +1,109 @@
+"""The joint answers for one group of variables."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fastcop._base.checks import Array
+from fastcop._base.errors import collecting, warn
+from fastcop.analysis.result import JointAnalysis
+from fastcop.analysis.settings import Settings
+from fastcop.inference.gof import gof_test
+from fastcop.margins.base import exceedance_probabilities
+from fastcop.risk.bootstrap import BootstrapDraws
+from fastcop.risk.ensemble import Ensemble
+from fastcop.risk.fitting import Events, Recipe
+from fastcop.risk.model import JointModel
+
+_TEST_REPLICATES = 500
+_DESIGN_REPLICATES = 400
+_SURPRISE = 1e-6  # a correct cross-check falls outside this interval once in a million
+
+
+def _questions(names: tuple[str, ...], x: Array) -> Iterator[tuple[str, dict[str, Any]]]:
+    given = {name: x[:, j] for j, name in enumerate(names) if j}
+    yield "and", {"x": x, "kind": "and"}
+    yield "or", {"x": x, "kind": "or"}
+    yield "conditional", {"x": {names[0]: x[:, 0]}, "given": given}
+
+
+def _cross_check(
+    model: JointModel,
+    question: dict[str, Any],
+    exact: Array,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Simulate by counting, and by importance sampling where too few draws hit."""
+    options = {"rng": rng, "n_jobs": settings.n_jobs}
+    with collecting():  # a count of none is met below, not by the user
+        try:
+            estimate = model.simulate_return_period(**question, n=settings.n_simulations, **options)
+        except ValueError:  # no draw met the condition
+            estimate = None
+        if estimate is None or estimate.hits.min() == 0:
+            n = max(1, settings.n_simulations // 16)
+            estimate = model.simulate_return_period(**question, n=n, method="importance", **options)
+    low, high = estimate.interval(1.0 - _SURPRISE)
+    if np.any((exact < 0.999 * low) | (exact > 1.001 * high)):
+        warn("a return period disagrees with its Monte Carlo cross-check; trust neither")
+    return estimate.value, estimate.stderr
+
+
+def _periods(
+    draws: BootstrapDraws,
+    x: Array,
+    labels: list[float | None],
+    settings: Settings,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    model, rows = draws.model, []
+    for kind, question in _questions(model.names, x):
+        exact = model.return_period(**question, n_jobs=settings.n_jobs)
+        interval = draws.return_period_interval(**question, level=settings.level)
+        simulated = _cross_check(model, question, exact, settings, rng)
+        for label, point, *figures in zip(labels, x, exact, *interval, *simulated, strict=True):
+            thresholds = dict(zip(model.names, point.tolist(), strict=True))
+            rows.append([label, kind, thresholds, *figures])
+    names = ["marginal_period", "kind", "thresholds", "value", "low", "high"]
+    return pd.DataFrame(rows, columns=[*names, "simulated", "simulated_stderr"])
+
+
+def _design_events(draws: BootstrapDraws, settings: Settings) -> pd.DataFrame:
+    rows, some = [], draws._first(_DESIGN_REPLICATES)
+    for kind in ("or", "and"):
+        event = draws.model.design_event(settings.design_period, kind=kind)
+        ends = some.design_event_interval(settings.design_period, kind=kind, level=settings.level)
+        rows += [[settings.design_period, kind, name, event[name], *ends[name]] for name in event]
+    return pd.DataFrame(rows, columns=["period", "kind", "variable", "value", "low", "high"])
+
+
+def analyze_group(
+    data: Events, margins: Mapping[str, Any], settings: Settings, rng: np.random.Generator
+) -> JointAnalysis:
+    """Choose and test a copula for fitted margins, and answer with its bootstrap."""
+    copula = settings.copula_for(len(data.names))
+    recipe = Recipe(copula, margins, criterion=settings.criterion, rng=rng, n_jobs=settings.n_jobs)
+    fit = recipe.fit(data)
+    model, selection = fit.model, fit.copula_selection
+    for message in (selection or fit.copula_fit).warnings:
+        warn(message)
+    options = {"rng": rng, "n_jobs": settings.n_jobs}
+    test = gof_test(
+        fit.copula_fit, (data.signs * data.columns).T, n_resamples=_TEST_REPLICATES, **options
+    )
+    if test.pvalue < 0.05:
+        warn(
+            f"the test of fit rejects the chosen copula (p = {test.pvalue:.2g}); look at its plots"
+        )
+    draws = fit.bootstrap(settings.n_resamples, **options)
+
+    p = exceedance_probabilities(settings.periods, model.events_per_year)
+    x = np.column_stack([Ensemble(model).unfold(j, -p[None])[0] for j in range(model.dim)])
+    labels: list[float | None] = list(settings.periods)
+    if settings.event.keys() >= set(model.names):
+        x, labels = np.vstack([x, [settings.event[name] for name in model.names]]), [*labels, None]
+    periods = _periods(draws, x, labels, settings, rng)
+    return JointAnalysis(fit, test, draws, periods, _design_events(draws, settings))

@@ -1,0 +1,51 @@
+"""The checked choices of an analysis."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from fastcop.inference.copula_candidates import resolve
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keywords of `analyze`, after checking."""
+
+    variables: tuple[str, ...]
+    margins: Any
+    copula: Any
+    criterion: str
+    reverse: tuple[str, ...]
+    periods: tuple[float, ...]
+    design_period: float
+    event: Mapping[str, float]
+    level: float
+    n_resamples: int
+    n_simulations: int
+    read_options: Mapping[str, Any]
+    event_options: Mapping[str, Any]
+    rng: int
+    n_jobs: int | None
+
+    def copula_for(self, dim: int) -> Any:
+        """Return the candidates for `dim` variables; pair families join more through a vine."""
+        if self.copula == "auto":
+            return self.copula
+        given = resolve(self.copula, 2, 0.0)
+        pairs = [c for c in given if c.family.name not in ("vine", "nested")]
+        whole = [
+            c
+            for c in given
+            if c not in pairs or (c.family._any_dimension and c.rotation % 180 == 0)
+        ]
+        chosen = [
+            (c.family, {"rotation": c.rotation, **c.options})
+            for c in (pairs if dim == 2 else whole)
+        ]
+        if dim > 2 and len(whole) < len(given):
+            chosen.append(("vine", {"families": list(dict.fromkeys(c.family for c in pairs))}))
+        return chosen or "auto"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the keywords that repeat the analysis."""
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "n_jobs"}

@@ -1,0 +1,63 @@
+"""The ``fastcop`` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from fastcop._version import __version__
+from fastcop.cli.analyze import analyze
+from fastcop.cli.events import events
+from fastcop.cli.simulate import simulate
+from fastcop.cli.terminal import say, watching
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (analyze, events, simulate):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fastcop {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Copula simulation and joint flood frequency analysis.
+
+    Start with `fastcop analyze --example`, or give it a gauge file.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line; bad input gives one message and the status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # units such as m³/s must not stop an ASCII terminal
+            stream.reconfigure(errors="replace")
+    try:
+        with watching():
+            app(args=arguments, prog_name="fastcop")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        return 2
+    except ValueError as error:
+        say(f"error: {error}")
+        return 2
+    return 0

@@ -1,0 +1,56 @@
+"""``fastcop analyze``."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fastcop._base.files import check_target
+from fastcop.cli.options import ANALYSIS, EVENTS, READING, analysis_keywords, with_options
+from fastcop.cli.terminal import say
+
+
+@with_options(ANALYSIS, EVENTS, READING)
+def analyze(
+    file: Annotated[Path | None, typer.Argument(help="A gauge file, or a table of floods.")] = None,
+    example: Annotated[
+        bool, typer.Option("--example", help="Analyse the bundled Tippecanoe River floods.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(help="Also write one self-contained page.", metavar="OUT.html")
+    ] = None,
+    save_model: Annotated[
+        Path | None,
+        typer.Option(help="Also save the model, for `fastcop simulate`.", metavar="OUT.json"),
+    ] = None,
+    **options: Any,
+) -> None:
+    """Give the joint return periods and design floods of a river.
+
+    \b
+    Examples:
+      fastcop analyze --example
+      fastcop analyze gauge.rdb --report gauge.html
+      fastcop analyze gauge.csv --variables peak,volume --event peak=9000,volume=3e5
+      fastcop analyze gauge.csv --method pot --events-per-year 3 --json
+    """  # noqa: D301
+    if (file is None) != example:
+        raise ValueError("give one gauge file, or --example for the bundled floods")
+    for target in filter(None, (report, save_model)):
+        check_target(target, inputs=[file] if file else [])
+    import fastcop as fc
+
+    result = fc.analyze(file or fc.example_floods(), **analysis_keywords(options))
+    if report:
+        from fastcop.report import write_report
+
+        write_report(result, report)
+    if save_model:
+        fc.save(result.model or next(iter(result.margins.values())).best.model, save_model)
+    print(
+        json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result, flush=True
+    )
+    for warning in result.warnings:
+        say(f"warning: {warning}")

@@ -1,0 +1,80 @@
+"""Messages and progress, all on standard error."""
+
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fastcop._base import progress
+from fastcop._base.text import printable
+
+_FIRST_USE = "compiling for this machine; later runs start at once"
+
+
+def say(message: str) -> None:
+    """Print one line on standard error."""
+    print(printable(message), file=sys.stderr)
+
+
+class _Display:
+    """Bars on a terminal; elsewhere a single line about compiling."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._bars: Any = None
+        self._tasks: dict[str, Any] = {}
+        self._announced = False
+
+    def __call__(self, label: str, done: int, total: int) -> None:
+        with self._lock:
+            if label == progress.COMPILING and not self._announced:
+                self._announced = True
+                say(_FIRST_USE)
+            if sys.stderr.isatty():
+                self._draw(label, done, total)
+
+    def _draw(self, label: str, done: int, total: int) -> None:
+        if self._bars is None:
+            from rich import console
+            from rich import progress as bars
+
+            columns = (
+                bars.TextColumn("{task.description}", markup=False),
+                bars.BarColumn(),
+                bars.TaskProgressColumn(),
+            )
+            self._bars = bars.Progress(
+                *columns,
+                console=console.Console(stderr=True),
+                transient=True,
+                redirect_stdout=False,
+            )
+        if label not in self._tasks:
+            self._tasks[label] = self._bars.add_task(label, total=total or None)
+        text = label if total else f"{label} kernel {done + 1}"
+        self._bars.update(self._tasks[label], completed=done, total=total or None, description=text)
+        if total and done >= total:
+            self._bars.remove_task(self._tasks.pop(label))
+        # Results may follow the end of any job, so no bar outlives the last one.
+        if self._tasks.keys() - {progress.COMPILING}:
+            self._bars.start()
+        else:
+            self._bars.stop()
+
+    def close(self) -> None:
+        if self._bars is not None:
+            self._bars.stop()
+
+
+@contextmanager
+def watching() -> Iterator[None]:
+    """Show progress, and warnings as plain lines, during the block."""
+    display = _Display()
+    with progress.listening(display), warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        try:
+            yield
+        finally:
+            display.close()

@@ -1,0 +1,183 @@
+import os
+import platform
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fastcop
+from fastcop._kernels import normal, philox, student_t, vmath
+from fastcop._kernels.copulas import clayton, frank, gumbel
+
+PACKAGE = Path(fastcop.__file__).parent
+POSIX = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
+
+
+def python(script, cwd=PACKAGE.parent, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+@pytest.mark.parametrize(
+    ("kernel", "loops"),
+    [
+        (vmath.exps, 1),
+        (normal.normal_cdfs, 1),
+        (normal.normal_quantiles, 2),
+        (normal.normal_pairs, 2),
+        (philox.uniform_pairs, 1),
+        (student_t.t_quantiles, 5),
+        (clayton.sample, 5),
+        (gumbel.sample, 4),
+        (gumbel._norm, 3),
+        (frank.hinv, 4),
+    ],
+    ids=lambda value: getattr(value, "symbol", "").removeprefix("fastcop._kernels."),
+)
+def test_hot_loops_are_vectorised(kernel, loops):
+    # A block of instructions that stores vectors and branches back to itself.
+    blocks = re.findall(r"^([\w.]+):.*\n((?:  .*\n)+)", kernel.llvm(), re.MULTILINE)
+    vector = [
+        label
+        for label, body in blocks
+        if re.search(r"store <\d+ x", body) and re.search(rf"label %{re.escape(label)}[,\n]", body)
+    ]
+    assert len(vector) >= loops
+
+
+def test_arrays_are_checked_before_they_become_pointers():
+    for bad in (np.zeros(4, dtype=np.float32), np.zeros(8)[::2]):
+        with pytest.raises(TypeError, match="contiguous array of float64"):
+            vmath.total(bad, 4)
+
+
+SMALL_JOB = """
+import numpy as np
+from fastcop._kernels import jit, vmath
+out = np.empty(1)
+vmath.exps(np.ones(1), out, 1)
+print(len(jit.compiled), round(out[0], 4))
+"""
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "fastcop", ignore=shutil.ignore_patterns("__pycache__"))
+    return tmp_path
+
+
+def test_the_cache_notices_an_edited_callee_and_survives_damage(checkout):
+    def run():
+        return python(SMALL_JOB, checkout, NUMBA_CACHE_DIR=str(checkout / "cache"))
+
+    assert [run(), run()] == ["1 2.7183", "0 2.7183"]
+    (entry,) = checkout.glob("cache/*/*.kernel")
+    entry.write_bytes(entry.read_bytes()[:-9])
+    assert run() == "1 2.7183"
+    with (checkout / "fastcop/_kernels/coefficients.py").open("a") as file:
+        file.write("EXP = (0.0, 0.0)\n")
+    assert run() == "1 2.6137"
+
+
+def test_without_a_writable_folder_kernels_run_uncached(checkout):
+    # A file in the way stops even a superuser from making the folders.
+    (checkout / "fastcop/_kernels/__pycache__").touch()
+    (checkout / "home").touch()
+    nowhere = {
+        "HOME": str(checkout / "home"),
+        "XDG_CACHE_HOME": str(checkout / "home"),
+        "NUMBA_CACHE_DIR": "",
+    }
+    assert python(SMALL_JOB, checkout, **nowhere) == "1 2.7183"
+    assert not list(checkout.rglob("*.kernel"))
+
+
+def test_first_use_from_many_threads_is_lazy_and_a_second_process_compiles_nothing(tmp_path):
+    script = """
+import sys
+from concurrent.futures import ThreadPoolExecutor
+import fastcop as fc
+
+def job(_):
+    return fc.Gumbel.fit(fc.Gumbel(2).sample(40_000, rng=0)).model.theta
+
+assert len(set(ThreadPoolExecutor(4).map(job, range(4)))) == 1
+assert not {"pandas", "matplotlib", "scipy.stats"} & set(sys.modules)
+from fastcop._kernels.jit import compiled
+assert len(set(compiled)) == len(compiled)
+assert not [name for name in compiled if "clayton" in name or "nested" in name or "hinv" in name]
+print(len(compiled))
+"""
+    first, second = (int(python(script, NUMBA_CACHE_DIR=str(tmp_path))) for _ in range(2))
+    assert first > 0 == second
+
+
+@POSIX
+def test_threads_work_after_a_fork():
+    script = """
+import multiprocessing
+import fastcop as fc
+
+def job(seed):
+    return fc.Gumbel(2).sample(100_000, rng=seed, n_jobs=2).sum()
+
+expected = [job(0), job(1)]
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(pool.map_async(job, [0, 1]).get(120) == expected)
+"""
+    assert python(script) == "True"
+
+
+@POSIX
+def test_an_interrupt_stops_a_stream_that_would_run_for_days():
+    script = """
+import signal
+import fastcop as fc
+from fastcop._base import progress
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+model = fc.JointModel(fc.Gumbel(2), [fc.margins.Gumbel(0, 1)] * 2)
+try:
+    with progress.listening(lambda label, *_: label == "simulating" and print(label, flush=True)):
+        model.simulate_return_period([3, 3], n=10**14, n_jobs=2)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script], cwd=PACKAGE.parent, stdout=subprocess.PIPE, text=True
+    ) as child:
+        try:
+            assert child.stdout.readline() == "simulating\n"
+            child.send_signal(signal.SIGINT)
+            assert child.communicate(timeout=60)[0].endswith("stopped\n")
+        finally:
+            child.kill()
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
+def test_a_processor_without_avx_or_fma_gives_the_same_numbers(tmp_path):
+    script = """
+import fastcop as fc
+u = fc.StudentT(0.5, 3.3).sample(300, rng=0)
+print(*u[-1], *fc.Gumbel(3).logpdf(u[:5]))
+"""
+    generic = {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CPU_FEATURES": "",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    native, plain = (np.array(python(script, **env).split(), dtype=float) for env in ({}, generic))
+    np.testing.assert_allclose(plain, native, rtol=1e-12)
