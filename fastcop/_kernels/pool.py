@@ -10,14 +10,16 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from fastcop._base import progress
+from fastcop._kernels import cluster
 
 _T = TypeVar("_T")
 _SLICE_SECONDS = 0.02  # Python regains control this often, for Ctrl-C and progress
+_REMOTE_SECONDS = (0.05, 2.0)  # shorter tasks swamp a scheduler; longer ones are dear to lose
 _state = threading.local()
 
 
@@ -41,21 +43,24 @@ def _cores() -> int:
 
 def _usable_cores() -> int:
     """Count the cores left to this thread by the joblib or Dask worker that it may be in."""
-    if "distributed" in sys.modules:
-        with contextlib.suppress(ValueError, AttributeError):
-            sys.modules["distributed"].get_worker()
-            return 1
+    if cluster.in_worker():
+        return 1
     if "joblib" in sys.modules and threading.current_thread() is not threading.main_thread():
-        backend = _joblib_backend()
+        backend = cluster.joblib_backend()
         if backend is not None and backend.nesting_level:
             return 1
     limit = os.environ.get("NUMBA_NUM_THREADS", "")  # joblib sets this in its processes
     return min(_cores(), int(limit)) if limit.isdigit() and int(limit) else _cores()
 
 
-def _joblib_backend() -> Any:
-    active = getattr(sys.modules.get("joblib.parallel"), "get_active_backend", None)
-    return active()[0] if active else None
+@contextlib.contextmanager
+def single_threaded() -> Iterator[None]:
+    """Keep all work that this thread starts on this thread, whatever its `n_jobs`."""
+    was_busy, _state.busy = getattr(_state, "busy", False), True
+    try:
+        yield
+    finally:
+        _state.busy = was_busy
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -140,13 +145,15 @@ def map_items(function: Callable[[Any], _T], items: list[Any], *, n_jobs: int | 
     return [result for piece in pieces for result in piece]
 
 
-def _remote(task: Callable[[int, int], _T], first: int, last: int, grain: int) -> list[_T]:
-    return map_ranges(
-        lambda start, stop: task(first + start, first + stop),
-        last - first,
-        grain=grain,
-        n_jobs=None,
-    )
+def active_cluster(n_jobs: int | None) -> cluster.Cluster | None:
+    """Return the Dask cluster for a job, if one is active and `n_jobs` is not 1."""
+    thread_count(n_jobs)
+    return None if n_jobs == 1 or getattr(_state, "busy", False) else cluster.Cluster.active()
+
+
+def _remote(task: Callable[[int, int], _T], start: int, stop: int) -> tuple[int, int, _T]:
+    with single_threaded():
+        return start, stop, task(start, stop)
 
 
 def distribute(
@@ -159,18 +166,30 @@ def distribute(
 ) -> list[_T]:
     """Do as `map_ranges` does, but on the cluster if joblib's Dask backend is active.
 
-    `task` must pickle, hold no kernel address and give all its results by return value.
+    `task` must pickle, hold no kernel address and give all its results by return value. Pieces
+    then take up to two seconds, so its working memory should not grow with their length.
     """
-    backend = _joblib_backend()
-    on_cluster = type(backend).__name__ == "DaskDistributedBackend" and not backend.nesting_level
-    if not on_cluster or n <= grain or n_jobs == 1 or getattr(_state, "busy", False):
+    remote = active_cluster(n_jobs) if n > grain else None
+    if remote is None:
         return map_ranges(task, n, grain=grain, n_jobs=n_jobs, label=label)
-    import joblib
-
-    # Several pieces a worker even out the load and bound the loss when one dies.
-    size = grain * -(-n // (grain * 8 * max(1, joblib.effective_n_jobs(-1))))
-    pieces = joblib.Parallel(n_jobs=-1, batch_size=1)(
-        joblib.delayed(_remote)(task, start, min(n, start + size), grain)
-        for start in range(0, n, size)
-    )
-    return [result for piece in pieces for result in piece]
+    results: dict[int, _T] = {}
+    done, size = 0, grain
+    if n > 8 * grain:
+        # Time a few pieces here, to cut the rest to a good length. The first may compile.
+        while True:
+            began = time.perf_counter()
+            results[done] = _remote(task, done, done + size)[2]
+            done, seconds = done + size, time.perf_counter() - began + 1e-9
+            if len(results) > 1 and (seconds > 0.002 or 16 * size > n):
+                break
+            size *= 2
+        shortest, longest = (limit * size / seconds for limit in _REMOTE_SECONDS)
+        even = (n - done) / (4 * remote.threads)
+        size = grain * max(1, int(min(max(even, shortest), longest) / grain))
+    jobs = (functools.partial(_remote, task, k, min(n, k + size)) for k in range(done, n, size))
+    with contextlib.closing(remote.unordered(jobs)) as arrivals:
+        for start, stop, result in arrivals:
+            results[start], done = result, done + stop - start
+            if label:
+                progress.report(label, done, n)
+    return [results[start] for start in sorted(results)]

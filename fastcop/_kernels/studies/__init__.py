@@ -1,0 +1,1 @@
+"""Whole replicates of the ready studies."""

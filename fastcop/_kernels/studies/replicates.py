@@ -1,0 +1,154 @@
+"""Draw a record from the truth, fit it, and perhaps test the fit by a bootstrap of its own.
+
+Record r is stream r of `key`, and its bootstrap has the key ``key + 1 + r``.
+"""
+
+import math
+
+from fastcop._base.status import CONVERGED, FAILED
+from fastcop._kernels.copulas import program
+from fastcop._kernels.copulas.drivers import sample_columns
+from fastcop._kernels.copulas.program import DIM, N_PAR, N_THETA, REFIT
+from fastcop._kernels.inference import statistics
+from fastcop._kernels.jit import Doubles, Longs, kernel
+from fastcop._kernels.margins import drivers
+from fastcop._kernels.margins.distances import N_STATISTICS
+from fastcop._kernels.margins.interface import WIDTH
+from fastcop._kernels.memory import at, copy, fill, heap, heap_longs, release
+from fastcop._kernels.philox import REPLICATE
+from fastcop._kernels.ranks import pseudo_observations
+
+
+@kernel
+def copula_estimates(
+    code: Longs,
+    par: Doubles,
+    theta: Doubles,
+    by_ranks: int,
+    n: int,
+    key: int,
+    first: int,
+    count: int,
+    out: Doubles,
+    status: Longs,
+) -> None:
+    """Write the estimates of `theta`, from which each search starts, for `count` records."""
+    u = heap(code[DIM] * n)
+    for r in range(count):
+        sample_columns(code, par, key, (first + r) * REPLICATE, u, n)
+        for j in range(code[DIM] if by_ranks else 0):
+            pseudo_observations(at(u, j * n), at(u, j * n), n)
+        copy(theta, at(out, r * code[N_THETA]), code[N_THETA])
+        status[r] = program.refit(code, u, n, at(out, r * code[N_THETA]))
+    release(u)
+
+
+@kernel
+def _pvalue(observed: float, null: Doubles, stride: int, status: Longs, count: int) -> float:
+    """Return the p-value of `GofResult`, or NaN if most of the replicates have no fit."""
+    kept = above = 0
+    for b in range(count):
+        value = null[b * stride]
+        if status[b] != FAILED and value == value:
+            kept += 1
+            above += value >= observed - 1e-9 * abs(observed)  # ranks are discrete, and may tie
+    return (above + 0.5) / (kept + 1) if 2 * kept >= count and observed == observed else math.nan
+
+
+@kernel
+def copula_tests(
+    truth: Longs,
+    truth_par: Doubles,
+    statistic: int,
+    width: int,
+    which: int,
+    code: Longs,
+    start: Doubles,
+    by_ranks: int,
+    n: int,
+    nodes: Doubles,
+    m: int,
+    resamples: int,
+    key: int,
+    first: int,
+    count: int,
+    out: Doubles,
+    status: Longs,
+) -> None:
+    """Write value `which` of a statistic and its p-value, for `count` records."""
+    size = code[DIM] * n
+    x, null, fits = heap(5 * size), heap(width * resamples), heap_longs(resamples)
+    u, pattern = at(x, size), at(x, 3 * size)
+    theta, par = heap(code[N_THETA] + 1), heap(code[N_PAR] + 1)
+    for i in range(2 * size):
+        pattern[i] = (i % n + 1.0) / (n + 1.0)
+    for r in range(count):
+        sample_columns(truth, truth_par, key, (first + r) * REPLICATE, x, n)
+        for j in range(code[DIM]):
+            pseudo_observations(at(x, j * n), at(u, j * n), n)
+        copy(u, at(u, size), size)
+        copy(start, theta, code[N_THETA])
+        status[r] = (
+            program.refit(code, u if by_ranks else x, n, theta) if code[REFIT] else CONVERGED
+        )
+        if status[r] != FAILED:
+            program.prepare(code, theta, par)
+            statistics.call_statistic(statistic, code, par, u, n, nodes, m, null)
+            out[2 * r], own = null[which], key + 1 + first + r
+            statistics.replicates(
+                statistic,
+                width,
+                code,
+                theta,
+                by_ranks,
+                pattern,
+                n,
+                nodes,
+                m,
+                own,
+                0,
+                resamples,
+                null,
+                fits,
+            )
+            out[2 * r + 1] = _pvalue(out[2 * r], at(null, which), width, fits, resamples)
+    release(x)
+    release(null)
+    release(fits)
+    release(theta)
+    release(par)
+
+
+@kernel
+def margin_tests(
+    truth_ppf: int,
+    truth: Doubles,
+    which: int,
+    code: Longs,
+    ppf: int,
+    lowest: float,
+    n: int,
+    resamples: int,
+    key: int,
+    first: int,
+    count: int,
+    out: Doubles,
+    status: Longs,
+) -> None:
+    """Do for a margin what `copula_tests` does; resampled values are raised to `lowest`."""
+    row, rows = heap(WIDTH + 3), heap(WIDTH * resamples)
+    grid, null, fits = at(row, WIDTH), heap(N_STATISTICS * resamples), heap_longs(resamples)
+    fill(grid, 0.0, 3)
+    for r in range(count):
+        grid[2] = -math.inf
+        drivers.replicates(
+            code, truth_ppf, truth, grid, n, key, first + r, 1, row, at(status, r), null
+        )
+        if status[r] != FAILED:
+            out[2 * r], grid[2], own = null[which], lowest, key + 1 + first + r
+            drivers.replicates(code, ppf, at(row, 1), grid, n, own, 0, resamples, rows, fits, null)
+            out[2 * r + 1] = _pvalue(out[2 * r], at(null, which), N_STATISTICS, fits, resamples)
+    release(row)
+    release(rows)
+    release(null)
+    release(fits)

@@ -1,0 +1,287 @@
+"""What the ready studies compute for a span of replicates, mostly in one call of a kernel."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastcop._base import checks
+from fastcop._base.checks import Array
+from fastcop._base.errors import collecting
+from fastcop._base.status import BOUNDARY, FAILED
+from fastcop._kernels.margins.distances import STATISTICS
+from fastcop._kernels.studies import replicates
+from fastcop.copulas.base import Copula
+from fastcop.copulas.bivariate import PairFamily
+from fastcop.copulas.elliptical import Elliptical
+from fastcop.copulas.estimation import fit_uniforms, uniform_columns
+from fastcop.inference import copula_gof
+from fastcop.inference.gof import gof_test
+from fastcop.margins import resampling, return_levels
+from fastcop.margins.base import Margin, exceedance_probabilities
+from fastcop.margins.estimator import PROFILE, FamilyEstimator
+from fastcop.risk import periods
+from fastcop.risk.ensemble import Replicates
+from fastcop.risk.model import JointModel
+from fastcop.risk.query import Query
+from fastcop.risk.refitting import Refitter
+from fastcop.studies.engine import Span
+from fastcop.studies.rows import Cell, Rows
+from fastcop.studies.study import call_each
+
+_PILOT, _TRIES = 500, 5
+
+
+def _key(span: Span) -> int:
+    """Return one key for all cells: common random numbers make their differences sharper."""
+    return checks.random_key(span.seed) >> 2  # with room for a key a replicate above it
+
+
+def _rows(span: Span, values: Mapping[str, Array], status: Any) -> Rows:
+    failed = status == FAILED
+    columns = {name: np.where(failed, np.nan, column) for name, column in values.items()}
+    errors = dict.fromkeys((span.first + np.flatnonzero(failed)).tolist(), "no fit was found")
+    return Rows(span.first, len(status), columns | {"boundary": status == BOUNDARY}, errors)
+
+
+def _unrotated(copula: Copula) -> Copula:
+    return getattr(copula, "base", copula)
+
+
+def margin_estimator(margin: Any, method: str) -> FamilyEstimator:
+    """Return a family's estimator; a bound that `fit` takes as given is the true one."""
+    if not isinstance(margin, Margin):
+        raise ValueError(f"only margins from fastcop.margins can be refitted, not {margin!r}")
+    given = margin._bound is not None and margin._default_lower != PROFILE
+    lower = margin.params[str(margin._bound)] if given else None
+    return FamilyEstimator.of(type(margin), method, lower)
+
+
+def copula_options(copula: Copula, method: str, fixed: Sequence[str] = ()) -> dict[str, Any]:
+    """Check that compiled code can refit a copula in this way, and return the fit's options."""
+    base, options = _unrotated(copula), {"method": method}
+    if not isinstance(base, PairFamily):
+        checks.choice(f"the method for a {type(base).__name__}", method, ("mpl", "ml"))
+        if fixed:
+            raise ValueError(f"no parameter of a {type(base).__name__} can be held fixed")
+        return options
+    checks.choice("the method for a copula", method, ("mpl", "ml", "itau", "irho"))
+    options |= {checks.choice("fixed", name, base.params): base.params[name] for name in fixed}
+    fit_uniforms(type(base), uniform_columns(base.sample(50, rng=0)), options)  # or it says why not
+    return options
+
+
+def _theta_names(copula: Copula) -> list[str]:
+    base = _unrotated(copula)
+    if isinstance(base, Elliptical) and base.dim > 2:
+        pairs = itertools.combinations(range(base.dim), 2)
+        return [f"corr[{j},{k}]" for j, k in pairs] + list(base.params)[1:]
+    values = list(copula.params.values())
+    if all(np.isscalar(value) for value in values) and values == copula._theta.tolist():
+        return list(copula.params)
+    return [f"theta[{k}]" for k in range(len(copula._theta))]
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The estimates of a copula's or a margin's parameters, and of a margin's return levels."""
+
+    fixed: tuple[str, ...]
+    periods: tuple[float, ...]
+
+    def truths(self, model: Any, method: str) -> dict[str, float]:
+        """Check a cell, and return the true value of each of its columns."""
+        if isinstance(model, Copula):
+            if self.periods:
+                raise ValueError("periods go with a margin; a copula has no return levels")
+            copula_options(model, method, self.fixed)
+            pairs = zip(_theta_names(model), model._theta.tolist(), strict=True)
+            found = {name: value for name, value in pairs if name not in self.fixed}
+            if not found:
+                raise ValueError(f"{model} has no parameter left to estimate; give another model")
+            return found
+        if not isinstance(model, Margin):
+            raise ValueError(f"model must be a copula or a margin such as Gumbel(2), not {model!r}")
+        if self.fixed:
+            raise ValueError("fixed goes with a copula; a margin's parameters cannot be held")
+        levels = model.return_level(self.periods).tolist()
+        return {name: model.params[name] for name in margin_estimator(model, method).estimated} | {
+            f"level[{period:g}]": level for period, level in zip(self.periods, levels, strict=True)
+        }
+
+    def __call__(self, span: Span, cell: Cell) -> Rows:
+        """Compute a span."""
+        model, n, method = cell["model"], cell["n"], cell["method"]
+        if isinstance(model, Margin):
+            return self._of_margin(span, model, n, margin_estimator(model, method))
+        options = {"method": method} | {name: model.params[name] for name in self.fixed}
+        code, theta = model._program("sample", "refit", options=options), model._theta
+        count = span.stop - span.start
+        out, status = np.empty((count, len(theta))), np.empty(count, dtype=np.int64)
+        what = (code, model._prepare(code), theta, method != "ml", n)
+        replicates.copula_estimates(*what, _key(span), span.start, count, out, status)
+        pairs = zip(_theta_names(model), out.T, strict=True)
+        return _rows(span, {name: x for name, x in pairs if name not in self.fixed}, status)
+
+    def _of_margin(self, span: Span, model: Margin, n: int, estimator: FamilyEstimator) -> Rows:
+        rows, status, _ = resampling._piece(
+            estimator, model, n, _key(span), None, span.start, span.stop
+        )
+        values = {k: rows[:, 1 + j] for j, k in enumerate(model.params) if k in estimator.estimated}
+        if self.periods:
+            q = np.tile(exceedance_probabilities(self.periods, 1.0), (len(rows), 1))
+            levels = estimator.unfold(rows, -q).T
+            values |= {f"level[{t:g}]": x for t, x in zip(self.periods, levels, strict=True)}
+        return _rows(span, values, status)
+
+
+def _one_test(
+    rng: np.random.Generator, truth: Any, family: Any, n: int, statistic: str, **options: Any
+) -> dict[str, Any]:
+    with collecting():  # of fits on a boundary, which have a column of their own
+        test = gof_test(family, truth.sample(n, rng=rng), statistic=statistic, rng=rng, **options)
+    return {"value": test.statistic, "pvalue": test.pvalue, "boundary": test.fit.at_boundary}
+
+
+class Tests:
+    """Tests of fit on records from a truth. A pilot test checks each cell and starts its fits."""
+
+    def __init__(self, cells: Sequence[Cell], n_resamples: int, options: Mapping[str, Any]) -> None:
+        self._resamples, self._options = n_resamples, dict(options)
+        self._plans = [self._plan(**cell) for cell in cells]
+        self.compiled = all(plan is not None for plan in self._plans)
+
+    def _plan(self, truth: Any, family: Any, n: int, statistic: str) -> Any:
+        """Return what the kernel needs, or None for a test that has steps in Python."""
+        if not isinstance(truth, Copula | Margin):
+            raise ValueError(f"truth must be a copula or a margin such as Gumbel(2), not {truth!r}")
+        options = self._options | {"statistic": statistic, "n_resamples": 8, "rng": 0, "n_jobs": 1}
+        for seed in range(_TRIES):  # one awkward record must not stop the study
+            try:
+                with collecting():
+                    pilot = gof_test(family, truth.sample(min(n, _PILOT), rng=seed), **options)
+                break
+            except ValueError:
+                if seed == _TRIES - 1:
+                    raise
+        fit = pilot.fit
+        if isinstance(truth, Margin):
+            return None if options.get("resolution") else fit.details["estimator"]
+        in_python = "cdf_nodes" in fit.details or options.get("bootstrap") == "multiplier"
+        chosen = fit.method != "none" and not isinstance(_unrotated(fit.model), PairFamily)
+        return None if in_python or chosen else (fit.model, pilot.name, fit.details.get("options"))
+
+    def __call__(self, span: Span, cell: Cell) -> Rows:
+        """Compute a span."""
+        plan, truth, n = self._plans[span.position], cell["truth"], cell["n"]
+        if plan is None:
+            return call_each(
+                _one_test, span, cell | self._options | {"n_resamples": self._resamples}
+            )
+        count = span.stop - span.start
+        out, status = np.full((count, 2), np.nan), np.empty(count, dtype=np.int64)
+        job = (self._resamples, _key(span), span.start, count, out, status)
+        if isinstance(plan, FamilyEstimator):
+            source = (truth._ppf.address, truth._theta, STATISTICS.index(cell["statistic"]))
+            lowest = np.nextafter(plan.floor, np.inf)
+            replicates.margin_tests(
+                *source, plan.program(), plan.family._ppf.address, lowest, n, *job
+            )
+        else:
+            model, name, options = plan
+            test, sampler = copula_gof._Test(model, name, False, n), truth._program("sample")
+            code = test.program("sample", *(["refit"] if options else []), options=options)
+            replicates.copula_tests(
+                *(sampler, truth._prepare(sampler)),
+                *(copula_gof._KERNELS[name].address, len(test.names), test.names.index(name)),
+                *(code, model._theta, not options or options["method"] != "ml"),
+                *(n, test.nodes, test.nodes.shape[1], *job),
+            )
+        status[np.isnan(out[:, 1])] = FAILED
+        return _rows(span, {"value": out[:, 0], "pvalue": out[:, 1]}, status)
+
+
+@dataclass(frozen=True)
+class Refits:
+    """One question to a joint model, and the estimators that answer it from a record."""
+
+    model: JointModel
+    x: Any
+    question: Mapping[str, Any]
+    method: str
+    margin_method: str
+
+    def truth(self) -> float:
+        """Check the settings, and return the true period."""
+        if not isinstance(self.model, JointModel):
+            raise ValueError(f"model must be a JointModel, not {self.model!r}")
+        checks.choice("method", self.method, ("mpl", "itau", "irho", "ifm"))
+        copula_options(self.model.copula, self._options["method"])
+        self._estimators()
+        years = self.model.return_period(self.x, **self.question)
+        if np.ndim(years):
+            raise ValueError("a study takes one event at a time; give one value for each variable")
+        return float(years)
+
+    @property
+    def _options(self) -> dict[str, str]:
+        return {"method": "ml" if self.method == "ifm" else self.method}
+
+    def _estimators(self) -> tuple[FamilyEstimator, ...]:
+        return tuple(margin_estimator(m, self.margin_method) for m in self.model.margins.values())
+
+    def __call__(self, span: Span, cell: Cell) -> Rows:
+        """Estimate the period from each record of a span."""
+        model, estimators = self.model, self._estimators()
+        shape = np.zeros((model.dim, cell["n"]))  # parametric replicates read only its length
+        refitter = Refitter(model, shape, self.method, estimators, self._options)
+        rows, status = refitter.replicates(True, _key(span), span.start, span.stop)
+        years, fitted = np.full(len(rows), np.nan), status != FAILED
+        if fitted.any():
+            query = Query.of(model.names, self.x, **self.question)
+            p = periods.probability(Replicates(model, rows[fitted], estimators, 1), query)
+            years[fitted] = periods.to_period(p[:, 0], model.events_per_year)
+        found = _rows(span, {"estimate": years}, status)
+        undefined = span.first + np.flatnonzero(fitted & np.isnan(years))
+        found.errors |= dict.fromkeys(undefined.tolist(), "the fit rules the condition out")
+        return found
+
+    def interval(
+        self, rng: np.random.Generator, n: int, interval: str, *, level: float, n_resamples: int
+    ) -> dict[str, Any]:
+        """Do with one record just what a user does: fit, bootstrap, and read off the interval."""
+        model, copula = self.model, self.model.copula
+        table = dict(zip(model.names, model.sample(n, rng=rng).T, strict=True))
+        with collecting():
+            margins = {
+                name: e.family.fit(table[name], method=e.method, lower=e.lower)
+                for name, e in zip(model.names, self._estimators(), strict=True)
+            }
+            fit = JointModel.fit(
+                table,
+                copula=type(_unrotated(copula)),
+                margins=margins,
+                method=self.method,
+                variables=model.names,
+                events_per_year=model.events_per_year,
+                reverse=model.reverse,
+                copula_options={"rotation": getattr(copula, "rotation", 0)},
+            )
+            draws = fit.bootstrap(n_resamples, method=interval, rng=rng)
+            low, high = draws.return_period_interval(self.x, level=level, **self.question)
+            estimate = fit.model.return_period(self.x, **self.question)
+        return {"estimate": estimate, "low": low, "high": high, "boundary": fit.at_boundary}
+
+
+def level_interval(
+    model: Margin, period: float, method: str, rng: np.random.Generator, n: int, **options: Any
+) -> dict[str, Any]:
+    """Fit one record of a margin, and return the interval of a return level."""
+    lower = margin_estimator(model, method).lower
+    with collecting():
+        fit = type(model).fit(model.sample(n, rng=rng), method=method, lower=lower)
+        found = return_levels(fit, [period], rng=rng, **options)
+    ends = {"low": found.low[0], "high": found.high[0]}
+    return {"estimate": found.values[0], **ends, "boundary": fit.at_boundary}

@@ -1,0 +1,124 @@
+"""Checks that a timed algorithm gave the right answer. Each returns what is wrong, or ""."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fastcop._base.checks import Array
+from fastcop._base.errors import collecting
+from fastcop._base.results import FitResult, GofResult
+from fastcop.copulas.base import Copula
+from fastcop.inference.gof import gof_test
+
+FALSE_ALARM = 1e-6
+"""The most often that a right sampler is called wrong."""
+
+_LEVELS = np.array([0.002, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.998])
+_MOST_PAIRS = 45
+
+
+def _binomial(hits: Any, n: int, p: Any) -> Array:
+    """Return the exact two-sided p-values of counts."""
+    p = np.clip(p, 0.0, 1.0)
+    return 2.0 * np.minimum(special.bdtr(hits, n, p), special.bdtrc(hits - 1, n, p))
+
+
+def _uniformity(column: Array) -> float:
+    """Bound Kolmogorov's p-value by the Dvoretzky-Kiefer-Wolfowitz inequality."""
+    n = len(column)
+    distance = np.abs(np.sort(column) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
+    return 2.0 * np.exp(-2.0 * n * distance**2)
+
+
+def _evidence(copula: Copula, u: Array) -> Iterator[tuple[str, Any]]:
+    """Yield each way of being wrong, with the p-values against it."""
+    n, d = u.shape
+    for j, column in enumerate(u.T):
+        tails = _binomial(np.searchsorted(np.sort(column), _LEVELS), n, _LEVELS)
+        yield f"column {j} is not uniform", [_uniformity(column), *tails]
+    # The cdf shares no code with any sampler, and its outer levels see the tails.
+    bins, size = np.searchsorted(_LEVELS, u), len(_LEVELS) + 1
+    grid = np.stack(np.meshgrid(_LEVELS, _LEVELS, indexing="ij"), axis=-1).reshape(-1, 2)
+    pairs = sorted(itertools.combinations(range(d), 2), key=lambda pair: pair[1] - pair[0])
+    for j, k in pairs[: max(d, _MOST_PAIRS)]:
+        if (pair := copula if d == 2 else copula._margin([j, k])) is None:
+            continue
+        counts = np.bincount(bins[:, j] * size + bins[:, k], minlength=size**2).reshape(size, size)
+        below = counts.cumsum(0).cumsum(1)[:-1, :-1]
+        above = counts[::-1, ::-1].cumsum(0).cumsum(1)[::-1, ::-1][1:, 1:]
+        found = [
+            _binomial(below.ravel(), n, pair.cdf(grid)),
+            _binomial(above.ravel(), n, pair.sf(grid)),
+        ]
+        yield f"columns {j} and {k} have the wrong dependence", found
+    # Right pairs do not make a right whole.
+    w = copula.rosenblatt(u)
+    yield "the Rosenblatt transform is not uniform", [_uniformity(column) for column in w.T]
+    corners = _binomial(np.searchsorted(np.sort(w.max(axis=1)), _LEVELS ** (1 / d)), n, _LEVELS)
+    yield "the Rosenblatt transform is not independent", corners
+    same_side = (u[: n - 1 : 2] < 0.5) == (u[1::2] < 0.5)
+    yield "neighbouring rows are dependent", _binomial(same_side.sum(axis=0), n // 2, 0.5)
+
+
+def sample_fault(copula: Copula, n: int, sample: Any) -> str:
+    """Check that a sample holds n independent draws from a copula."""
+    u = np.asarray(sample, dtype=np.float64)
+    if u.shape != (n, copula.dim):
+        return f"the shape is {u.shape}, not {(n, copula.dim)}"
+    if outside := np.count_nonzero(~((u > 0.0) & (u < 1.0))):
+        return f"{outside} values are not strictly between 0 and 1"
+    found = [(what, np.ravel(pvalues)) for what, pvalues in _evidence(copula, u)]
+    limit = FALSE_ALARM / sum(len(pvalues) for _, pvalues in found)
+    for what, pvalues in found:
+        if not pvalues.min() >= limit:
+            return f"{what} (p = {pvalues.min():.0e})"
+    repeats = n - len(np.unique(u @ np.sqrt(np.arange(2, copula.dim + 2))))
+    return f"{repeats} rows repeat others" if repeats > 0.001 * n + 2 else ""
+
+
+def density_fault(copula: Copula, u: Array, logpdf: Any) -> str:
+    """Check bivariate log densities against differences of the cdf."""
+    values = np.ravel(np.asarray(logpdf, dtype=np.float64))
+    if len(values) != len(u) or not np.isfinite(values).all():
+        return "some log densities are missing or not finite"
+    rows, h = np.flatnonzero((np.abs(u - 0.5) < 0.4).all(axis=1))[:200], 2e-5
+    signs = itertools.product((-1.0, 1.0), repeat=2)
+    mass = sum(a * b * copula.cdf(u[rows] + [a * h, b * h]) for a, b in signs)
+    density = np.exp(values[rows])
+    worst = np.max(np.abs(mass / (2 * h) ** 2 - density) / np.maximum(density, 1.0))
+    return "" if worst < 1e-3 else f"the density is off by {worst:.2g}"
+
+
+def estimate_fault(copula: Copula, n: int, fit: FitResult[Any]) -> str:
+    """Check that a fit to n rows has the true tau, within five standard errors of the sample's."""
+    if not fit.converged:
+        return "the fit did not converge"
+    true, found = (np.asarray(model.tau) for model in (copula, fit.model))
+    # The variance of the sample's tau is about 4 / (9 n) at independence, and falls from there.
+    allowed = 5.0 * np.sqrt(4.0 / (9.0 * n) * (1.0 - true**2)) + 2.0 / n
+    miss = np.abs(found - true)
+    return "" if np.all(miss <= allowed) else f"tau is off by {miss.max():.2g}"
+
+
+@functools.lru_cache(maxsize=4)
+def _null_statistics(copula: Copula, n: int) -> Array:
+    """Return Sn for fresh samples of a copula, each with its own fit: what a bootstrap imitates."""
+    with collecting():
+        samples = (copula.sample(n, rng=seed, n_jobs=1) for seed in range(1, 401))
+        tests = (gof_test(type(copula), x, n_resamples=1, rng=0, n_jobs=1) for x in samples)
+        return np.array([test.statistic for test in tests])
+
+
+def null_fault(copula: Copula, n: int, test: GofResult) -> str:
+    """Check that a bootstrap's critical values reject about the right share of true samples."""
+    statistics = _null_statistics(copula, n)
+    # One sample's critical value is itself an estimate, hence the wide limits.
+    for alpha, least, most in ((0.5, 0.25, 0.75), (0.1, 0.01, 0.25)):
+        rate = np.mean(statistics > test.critical_value(alpha))
+        if not least <= rate <= most:
+            return f"its {alpha:.0%} critical value rejects {rate:.0%} of true samples"
+    return ""
