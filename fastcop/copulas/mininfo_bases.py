@@ -26,7 +26,7 @@ _COARSE_NODES = (32, 56, 96, 160)
 
 def midpoints(grid: int) -> Array:
     """Return the middles of the cells."""
-    return np.arange(0.5, grid, dtype=np.float64) / grid
+    return np.divide(np.arange(0.5, grid), grid)
 
 
 def polynomials(basis: str, x: Array, degree: int) -> Array:
@@ -122,7 +122,8 @@ def _pack(weights: Array, transfer: Array, rows: list[Array], entries: list[int]
     starts = list(
         itertools.accumulate((a.size for a in arrays), initial=level.ENTRIES + len(entries))
     )
-    head = [len(weights), len(entries) // 3, starts[-1] if transfer.size else 0, *starts[-3:-1]]
+    finer, grid = (starts[-1], len(transfer)) if transfer.size else (0, len(weights))
+    head = [len(weights), grid, len(entries) // 3, finer, *starts[-3:-1]]
     head += [entry if k % 3 == 2 else starts[entry] for k, entry in enumerate(entries)]
     return np.concatenate([np.array(head, np.int64), *(a.ravel().view(np.int64) for a in arrays)])
 

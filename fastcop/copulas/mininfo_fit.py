@@ -128,6 +128,21 @@ def standard_errors(
     return dict(zip(model.params, errors.tolist(), strict=True))
 
 
+def _tie_notes(model: MinInfo, u: Array) -> list[str]:
+    """Flag a basis that swings within the span of one tied value, and so can fit the tie itself."""
+    notes = []
+    for j, column in enumerate(u):
+        tied = np.unique(column, return_counts=True)[1].max()
+        degree = max((key[j] for key in model.lambdas if not isinstance(key, str)), default=0)
+        if degree > 1 and tied > 2 and 2 * degree * tied > len(column):
+            notes.append(
+                f"{tied} of the {len(column)} values of column {j} are equal, so a basis of degree "
+                f"{degree} may fit the ties and not the dependence, which cross-validation cannot "
+                "see; lower degree, or use a parametric family"
+            )
+    return notes
+
+
 def fit(
     family: type[MinInfo], x: ArrayLike, method: str, rotation: int, given: Mapping[str, Any]
 ) -> FitResult[Any]:
@@ -142,7 +157,7 @@ def fit(
     result = estimation.fit_uniforms(family, u, options, rotation)
     model = getattr(result.model, "base", result.model)
     u = u * signs(rotation_mask(rotation, 2), 2)[:, None]
-    details, notes = _cross_validation(model, u, plan), list(result.warnings)
+    details, notes = _cross_validation(model, u, plan), [*result.warnings, *_tie_notes(model, u)]
     if result.converged and model._n_params < (plan.n_bases or 0):
         notes.append(
             f"only {model._n_params} of {plan.n_bases} bases could be fitted: the others have no "

@@ -147,6 +147,13 @@ def test_identical_columns_are_flagged(sign):
     assert fit.at_boundary and sign * fit.model.tau > 0.97
 
 
+def test_bases_that_fit_ties_are_flagged():
+    x = np.floor(fc.Gumbel(2).sample(100, rng=0) * 5)
+    with pytest.warns(fc.FastcopWarning, match="may fit the ties"):
+        MinInfo.fit(x, folds=2)
+    assert not MinInfo.fit(x, degree=1, folds=2).warnings
+
+
 def test_sample_means_that_no_copula_has_are_flagged():
     u = np.column_stack([np.r_[0.01:0.05:5j, 0.95:0.99:5j]] * 2)
     with pytest.warns(fc.FastcopWarning) as caught:

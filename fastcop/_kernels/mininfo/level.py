@@ -15,7 +15,7 @@ from fastcop._kernels.copulas.pair import PAIR_HEADER
 from fastcop._kernels.jit import Doubles, Longs, inline, kernel
 from fastcop._kernels.memory import at, doubles_at, fill, heap, location, release
 
-NODES, COUNT, FINER, WEIGHTS, TRANSFER, ENTRIES = range(6)
+NODES, GRID, COUNT, FINER, WEIGHTS, TRANSFER, ENTRIES = range(7)
 """FINER is 0 on the finest level. TRANSFER is the matrix that interpolates onto the finest."""
 
 FINEST, COARSEST = PAIR_HEADER, PAIR_HEADER + 1

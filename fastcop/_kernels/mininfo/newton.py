@@ -18,6 +18,7 @@ from fastcop._kernels.memory import at, copy, fill, heap, release
 from fastcop._kernels.mininfo.level import (
     COUNT,
     FINER,
+    GRID,
     NODES,
     TRANSFER,
     WEIGHTS,
@@ -51,9 +52,9 @@ def mean_log_density(
 
 
 @kernel
-def restrict(level: Longs, grid: int, summary: Doubles, out: Doubles) -> None:
-    """Carry a summary from the finest level, of `grid` nodes, to this one."""
-    m, count = level[NODES], level[COUNT]
+def restrict(level: Longs, summary: Doubles, out: Doubles) -> None:
+    """Carry a summary from the finest level to this one."""
+    m, grid, count = level[NODES], level[GRID], level[COUNT]
     copy(summary, out, count + 2 * m)
     if level[FINER]:
         fill(at(out, count), 0.0, 2 * m)
@@ -64,9 +65,9 @@ def restrict(level: Longs, grid: int, summary: Doubles, out: Doubles) -> None:
 
 
 @kernel
-def interpolate(level: Longs, grid: int, potentials: Doubles, out: Doubles) -> None:
+def interpolate(level: Longs, potentials: Doubles, out: Doubles) -> None:
     """Carry the potential g from a coarse level to the finest."""
-    m = level[NODES]
+    m, grid = level[NODES], level[GRID]
     for j in range(grid):
         out[grid + j] = dot(at(table(level, TRANSFER), j * m), at(potentials, m), m)
 
@@ -157,7 +158,8 @@ def _verdict(level: Longs, cells: Doubles, value: float, moments: int) -> int:
     mean = ceiling = 0.0
     for i in range(m):
         peak = largest(at(cells, i * m), m) / w[i]
-        if level[FINER] and peak > _COARSE_PEAK:
+        # Near the ends a node stands for a single cell, and is as good as the grid.
+        if level[FINER] and peak > _COARSE_PEAK and w[i] * level[GRID] > 1.1:
             return UNRESOLVED
         mean += peak / m
         ceiling += math.log(peak * m) / m
@@ -270,10 +272,10 @@ def solve(
     reduced = at(start, k)
     copy(lam, start, k)
     while level[FINER] and not warm:
-        restrict(level, grid, summary, reduced)
+        restrict(level, summary, reduced)
         warm = maximise(level, chosen, k, reduced, moments, tol, 0, lam, cells, rough) == CONVERGED
         if warm:
-            interpolate(level, grid, rough, potentials)
+            interpolate(level, rough, potentials)
         else:
             copy(start, lam, k)
         level = at(level, level[FINER])

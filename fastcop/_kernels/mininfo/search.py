@@ -172,8 +172,8 @@ def _search(
     known = at(cells, grid * grid)
     unseen, rough, potentials = at(known, size), at(known, 2 * size), at(known, 3 * size)
     while True:
-        restrict(level, grid, train, known)
-        restrict(level, grid, test, unseen)
+        restrict(level, train, known)
+        restrict(level, test, unseen)
         k = _forward(
             level, options, penalty, most, known, unseen, order, lam, cells, rough, held_out
         )
@@ -181,7 +181,7 @@ def _search(
             expected = mean_log_density(level, order, k, lam, rough, known)
             copy(rough, potentials, 2 * level[NODES])
             if level[FINER]:
-                interpolate(level, grid, rough, potentials)
+                interpolate(level, rough, potentials)
             status = maximise(
                 finest, order, k, train, options[MOMENTS], TOLERANCE, 1, lam, cells, potentials
             )
