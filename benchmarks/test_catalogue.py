@@ -12,10 +12,10 @@ from fastcop.studies.peers import peers_of
 N = 10**6
 # name: the parameters, and the share of the work that keeps the slowest peer under a second
 MEMBERS = {
-    "joe": ((2.5,), 20),
-    "amh": ((0.7,), 1),
-    "plackett": ((8.0,), 1),
-    "fgm": ((0.6,), 1),
+    "joe": ((2.5,), 100),
+    "amh": ((0.7,), 2),
+    "plackett": ((8.0,), 2),
+    "fgm": ((0.6,), 2),
     "gumbel-mixed": ((0.6,), 100),
     "galambos": ((1.3,), 100),
     "husler-reiss": ((1.8,), 100),

@@ -175,6 +175,21 @@ def test_special_cases_are_other_families(copula, twin):
         np.testing.assert_allclose(got, want, atol=1e-9)
 
 
+@pytest.mark.parametrize("copula", [m for m in MEMBERS if m._kernels.sample], ids=repr)
+def test_direct_samplers_agree_with_h(copula):
+    w = copula.rosenblatt(copula.sample(60_000, rng=11))
+    edges = [0, 0.002, 0.02, 0.2, 0.5, 0.8, 0.98, 0.998, 1]
+    counts = np.histogram2d(*w.T, [[0, 0.1, 0.5, 0.9, 1], edges])[0]
+    expected = len(w) * np.outer([0.1, 0.4, 0.4, 0.1], np.diff(edges))
+    assert stats.chisquare(counts.ravel(), expected.ravel()).pvalue > 1e-4
+
+
+def test_bb7_is_clayton_where_its_powers_switch_to_their_limits():
+    u = np.array([[-1e-100, -3e-100], [-1e-29, -1e-31], [-1e-31, -1e-29]])
+    got, want = (copula._evaluate("forward", u) for copula in (BB7(1, 0.4), Clayton(0.4)))
+    np.testing.assert_allclose(got, want, rtol=1e-12)
+
+
 @pytest.mark.parametrize("copula", [m for m in MEMBERS if abs(m.tau) < 0.9], ids=repr)
 def test_tau_and_rho_are_their_double_integrals(copula):
     assert copula.tau == pytest.approx(numerical_tau(copula), abs=2e-4)

@@ -5,10 +5,10 @@ The scores are x = -log u and y = -log v.
 
 from fastcop._kernels.arithmetic import maximum, minimum, select
 from fastcop._kernels.copulas.pair import exponential_scores
-from fastcop._kernels.copulas.scored import exchangeable, off_zero
-from fastcop._kernels.jit import BLOCK, Doubles, kernel
+from fastcop._kernels.copulas.scored import exchangeable, exponential_pairs, off_zero
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, kernel
 from fastcop._kernels.memory import stack
-from fastcop._kernels.vmath import exp, exp_and_expm1, expm1, log, log1p
+from fastcop._kernels.vmath import exp, exp_and_expm1, expm1, log, log1p, log1pexp
 
 # Where the columns of the work block start. A is the larger of u^-theta - 1 and v^-theta - 1.
 _GAP = 0  # log(A / the smaller one)
@@ -79,4 +79,29 @@ def masses(par: Doubles, x: Doubles, y: Doubles, out: Doubles, n: int) -> None:
         out[i], out[BLOCK + i] = least * kept, -least * lost
 
 
-KERNELS = exchangeable(exponential_scores, logpdf, log_h, masses)
+@kernel
+def sample(
+    code: Longs, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int
+) -> None:
+    """Draw log(r / (u^-theta - 1)) from the two factors of h."""
+    theta, delta, x, m, e = off_zero(par[0]), par[1], stack(BLOCK), stack(BLOCK), stack(BLOCK)
+    share, rate = stack(BLOCK), 1.0 / maximum(delta - 1.0, 1e-60)
+    exponential_pairs(key, stream, row, x, m, n)
+    exponential_pairs(key, stream + 1, row, e, share, n)
+    for i in range(n):
+        out[i], share[i] = exp(-x[i]), -expm1(-theta * x[i])
+    for i in range(n):
+        m[i] = expm1(theta / (1.0 + theta) * m[i]) / share[i]
+    for i in range(n):
+        m[i] = minimum(log1p(m[i]), rate * e[i])
+    for i in range(n):
+        e[i] = -expm1(-delta * m[i])
+    for i in range(n):
+        m[i] += theta * x[i] + log(share[i]) + log(e[i]) / delta
+    for i in range(n):
+        m[i] = log1pexp(m[i]) / theta
+    for i in range(n):
+        out[BLOCK + i] = exp(-m[i])
+
+
+KERNELS = exchangeable(exponential_scores, logpdf, log_h, masses, sample=sample)

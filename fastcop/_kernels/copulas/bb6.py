@@ -1,11 +1,11 @@
 """The BB6 copula: Joe's power around a Gumbel copula, r = (x^delta + y^delta)^(1 / delta)."""
 
-from fastcop._kernels.arithmetic import minimum, select
+from fastcop._kernels.arithmetic import maximum, minimum, select
 from fastcop._kernels.copulas import joe_power
 from fastcop._kernels.copulas.joe_power import BEND, FAR, NEAR, RISE, SLOPE_FAR, SLOPE_NEAR, SMALL
-from fastcop._kernels.jit import BLOCK, Doubles, kernel
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, kernel
 from fastcop._kernels.memory import stack
-from fastcop._kernels.vmath import exp, expm1, log, log1p
+from fastcop._kernels.vmath import exp, expm1, log, log1mexp, log1p
 
 
 @kernel
@@ -29,4 +29,24 @@ def join(par: Doubles, near: Doubles, far: Doubles, work: Doubles, n: int) -> No
         work[SLOPE_FAR + i] = -excess * (growth[i] + gap[i])
 
 
-KERNELS = joe_power.joined_by(join)
+@kernel
+def _partner(par: Doubles, x: Doubles, e: Doubles, y: Doubles, n: int) -> None:
+    delta, m = par[1], stack(BLOCK)
+    rate = 1.0 / maximum(delta - 1.0, 1e-60)
+    for i in range(n):
+        m[i] = minimum(log1p(minimum(y[i], e[i]) / x[i]), rate * e[BLOCK + i])
+    for i in range(n):
+        m[i] += log1mexp(-delta * m[i]) / delta
+    for i in range(n):
+        y[i] = x[i] * exp(m[i])
+
+
+@kernel
+def sample(
+    code: Longs, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int
+) -> None:
+    """Serve as SAMPLE."""
+    joe_power.draw(address_of(_partner), par, key, stream, row, out, n)
+
+
+KERNELS = joe_power.joined_by(join, sample)

@@ -1,12 +1,12 @@
 """The BB7 copula: Joe's power around Clayton's, e^(delta r) = e^(delta x) + e^(delta y) - 1."""
 
-from fastcop._kernels.arithmetic import select
+from fastcop._kernels.arithmetic import minimum, select
 from fastcop._kernels.copulas import joe_power
 from fastcop._kernels.copulas.joe_power import BEND, FAR, NEAR, RISE, SLOPE_FAR, SLOPE_NEAR, SMALL
 from fastcop._kernels.copulas.scored import off_zero
-from fastcop._kernels.jit import BLOCK, Doubles, kernel
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, kernel
 from fastcop._kernels.memory import stack
-from fastcop._kernels.vmath import exp, expm1, log1p
+from fastcop._kernels.vmath import exp, expm1, log1mexp, log1p, log1pexp
 
 
 @kernel
@@ -17,7 +17,7 @@ def join(par: Doubles, near: Doubles, far: Doubles, work: Doubles, n: int) -> No
         x, y = work[NEAR + i], work[FAR + i]
         decay[i] = exp(select(x < SMALL, theta * (near[i] - far[i]), delta * (y - x)))
     for i in range(n):
-        lift[i] = -decay[i] * expm1(-delta * work[FAR + i])
+        lift[i] = -select(work[NEAR + i] < SMALL, 1.0, decay[i]) * expm1(-delta * work[FAR + i])
     for i in range(n):
         lift[i] = log1p(lift[i])
     for i in range(n):
@@ -27,4 +27,22 @@ def join(par: Doubles, near: Doubles, far: Doubles, work: Doubles, n: int) -> No
         work[SLOPE_NEAR + i], work[SLOPE_FAR + i] = -lift[i], -lift[i] - delta * (x - y)
 
 
-KERNELS = joe_power.joined_by(join)
+@kernel
+def _partner(par: Doubles, x: Doubles, e: Doubles, y: Doubles, n: int) -> None:
+    delta = off_zero(par[1])
+    for i in range(n):
+        lift = delta * minimum(y[i], e[i] / (1.0 + delta))
+        y[i] = delta * x[i] + lift + log1mexp(-lift)
+    for i in range(n):
+        y[i] = log1pexp(y[i]) / delta
+
+
+@kernel
+def sample(
+    code: Longs, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int
+) -> None:
+    """Serve as SAMPLE."""
+    joe_power.draw(address_of(_partner), par, key, stream, row, out, n)
+
+
+KERNELS = joe_power.joined_by(join, sample)

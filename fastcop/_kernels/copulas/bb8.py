@@ -5,11 +5,11 @@ import math
 from fastcop._kernels.arithmetic import maximum, minimum, select
 from fastcop._kernels.copulas import joe
 from fastcop._kernels.copulas.pair import plain_scores
-from fastcop._kernels.copulas.scored import difference, exchangeable
+from fastcop._kernels.copulas.scored import difference, exchangeable, exponential_pairs
 from fastcop._kernels.folded import lower, upper
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, kernel
 from fastcop._kernels.memory import fill, stack
-from fastcop._kernels.vmath import exp_and_expm1, expm1, log1p, log_shifted
+from fastcop._kernels.vmath import exp, exp_and_expm1, expm1, log1p, log_shifted, logaddexp
 
 
 @kernel
@@ -98,4 +98,32 @@ def masses(par: Doubles, u: Doubles, v: Doubles, out: Doubles, n: int) -> None:
         out[BLOCK + i] /= delta
 
 
-KERNELS = exchangeable(plain_scores, logpdf, log_h, masses, prepare=prepare)
+@kernel
+def sample(
+    code: Longs, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int
+) -> None:
+    """Draw from the two factors of h; then b = (1 - delta)^theta + eta q."""
+    theta, delta, eta, s, e, log_q = (
+        par[0],
+        par[1],
+        par[2],
+        stack(BLOCK),
+        stack(BLOCK),
+        stack(BLOCK),
+    )
+    least, log_eta = theta * math.log1p(-delta), math.log(eta)
+    exponential_pairs(key, stream, row, s, e, n)
+    for i in range(n):
+        out[i] = exp(-s[i])
+    _depths(delta, out, s, n)
+    joe.draw_share(theta, s, e, key, stream + 1, row, log_q, n)
+    for i in range(n):
+        e[i] = eta * expm1(log_q[i])
+        s[i] = logaddexp(least, log_eta + log_q[i])
+    for i in range(n):
+        s[i] = select(e[i] > -0.5, log1p(e[i]), s[i])
+    for i in range(n):
+        out[BLOCK + i] = minimum(-expm1(s[i] / theta) / delta, 1.0 - 2.0**-53)
+
+
+KERNELS = exchangeable(plain_scores, logpdf, log_h, masses, prepare=prepare, sample=sample)

@@ -52,13 +52,14 @@ def extreme_value(
     gain: Kernel,
     *,
     prepare: Kernel = copy_theta,
+    sample: Kernel | None = None,
     swapped: tuple[Kernel, Kernel] | None = None,
 ) -> PairKernels:
     """Complete a family; `swapped` is its `log_h` and `logpdf` with the variables exchanged."""
     scores = gumbel.scores
     h, hinv = conditionals(scores, log_h, logpdf)
     cdf, sf = bind(_cdf, scores, gain), bind(_sf, scores, gain)
-    kernels = PairKernels(logpdf, h, hinv, cdf, sf, scores=scores, prepare=prepare)
+    kernels = PairKernels(logpdf, h, hinv, cdf, sf, scores=scores, prepare=prepare, sample=sample)
     if swapped is None:
         return kernels
     h, hinv = conditionals(scores, *swapped)

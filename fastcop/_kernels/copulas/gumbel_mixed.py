@@ -1,9 +1,14 @@
 """The Gumbel mixed model, whose gain is theta x y / (x + y)."""
 
-from fastcop._kernels.arithmetic import select
+import math
+
+from fastcop._kernels.arithmetic import minimum, select
 from fastcop._kernels.copulas.extreme_value import extreme_value
-from fastcop._kernels.jit import Doubles, inline, kernel
-from fastcop._kernels.vmath import log, log_shifted
+from fastcop._kernels.copulas.scored import exponential_pairs
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, inline, kernel
+from fastcop._kernels.memory import stack
+from fastcop._kernels.philox import uniform_pairs
+from fastcop._kernels.vmath import exp, log, log_shifted
 
 
 @inline
@@ -42,4 +47,21 @@ def gain(par: Doubles, x: Doubles, y: Doubles, out: Doubles, n: int) -> None:
         out[i] = theta * x[i] * (y[i] / (x[i] + y[i]))
 
 
-KERNELS = extreme_value(logpdf, log_h, gain)
+@kernel
+def sample(
+    code: Longs, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int
+) -> None:
+    """Draw y from the two factors of h, e^(x - l) and l_x."""
+    theta, x, e, w, y = par[0], stack(BLOCK), stack(BLOCK), stack(BLOCK), stack(BLOCK)
+    exponential_pairs(key, stream, row, x, e, n)
+    uniform_pairs(key, stream + 1, row, w, y, n)
+    for i in range(n):
+        b, q = (1.0 - theta) * x[i] - e[i], math.sqrt(w[i] / theta)
+        root = 0.5 * (abs(b) + math.sqrt(b * b + 4.0 * e[i] * x[i]))
+        first = select(b > 0.0, e[i] * x[i] / root, root)
+        y[i] = minimum(first, select(q < 1.0, x[i] * q / (1.0 - q), math.inf))
+    for i in range(n):
+        out[i], out[BLOCK + i] = exp(-x[i]), exp(-y[i])
+
+
+KERNELS = extreme_value(logpdf, log_h, gain, sample=sample)

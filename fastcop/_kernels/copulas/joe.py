@@ -7,12 +7,10 @@ the formulas use the growth g = log(S / max(a, b)).
 
 from fastcop._kernels.arithmetic import maximum, minimum, select
 from fastcop._kernels.copulas.pair import exponential_scores
-from fastcop._kernels.copulas.program import column
-from fastcop._kernels.copulas.scored import exchangeable
+from fastcop._kernels.copulas.scored import exchangeable, exponential_pairs
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, inline, kernel
 from fastcop._kernels.memory import fill, stack
-from fastcop._kernels.philox import uniform_pairs
-from fastcop._kernels.vmath import exp, exp_and_expm1, expm1, log, log1mexp, log1p, logs
+from fastcop._kernels.vmath import exp, exp_and_expm1, expm1, log, log1mexp, log1p
 
 
 @kernel
@@ -97,25 +95,28 @@ def masses(par: Doubles, s: Doubles, t: Doubles, out: Doubles, n: int) -> None:
 
 
 @kernel
+def draw_share(
+    theta: float, s: Doubles, e: Doubles, key: int, stream: int, row: int, out: Doubles, n: int
+) -> None:
+    """Draw log q, where h = (1 - q) (1 + q (1 - a) / a)^(1 / theta - 1); `e` is exponential."""
+    rate, own = theta / maximum(theta - 1.0, 1e-60), stack(BLOCK)
+    exponential_pairs(key, stream, row, own, out, n)
+    for i in range(n):
+        out[i] = expm1(-rate * e[i]) / expm1(-theta * s[i])
+    for i in range(n):
+        out[i] = minimum(log(out[i]) + rate * e[i] - theta * s[i], -own[i])
+
+
+@kernel
 def sample(
     code: Longs, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int
 ) -> None:
-    """Draw V as the larger of two variables, one from each factor of h, which invert exactly."""
-    theta, w, s, z, second = par[0], stack(BLOCK), stack(BLOCK), stack(BLOCK), stack(BLOCK)
-    inverse, rate = 1.0 / theta, theta / maximum(theta - 1.0, 1e-60)
-    uniform_pairs(key, stream, row, out, w, n)
-    logs(out, s, n)
-    logs(w, z, n)
+    """Draw from the two factors of h."""
+    inverse, s, e, log_b = 1.0 / par[0], stack(BLOCK), stack(BLOCK), stack(BLOCK)
+    exponential_pairs(key, stream, row, s, e, n)
+    draw_share(par[0], s, e, key, stream + 1, row, log_b, n)
     for i in range(n):
-        second[i] = expm1(rate * z[i]) / expm1(theta * s[i])
-    for i in range(n):
-        second[i] = s[i] + inverse * (log(second[i]) - rate * z[i])
-    uniform_pairs(key, stream + 1, row, w, z, n)
-    logs(w, z, n)
-    v = column(out, 1)
-    for i in range(n):
-        out[i] = -out[i]
-        v[i] = -exp(minimum(second[i], inverse * z[i]))
+        out[i], out[BLOCK + i] = -exp(-s[i]), -exp(inverse * log_b[i])
 
 
 KERNELS = exchangeable(scores, logpdf, log_h, masses, sample=sample)

@@ -7,11 +7,21 @@ reads the columns up to FAR of a work block and writes the rest.
 
 from fastcop._kernels.arithmetic import maximum, minimum, select
 from fastcop._kernels.copulas import joe
-from fastcop._kernels.copulas.pair import PairKernels, call_pair, copy_theta
-from fastcop._kernels.copulas.scored import bind, exchangeable
+from fastcop._kernels.copulas.pair import PairKernels, call_pair
+from fastcop._kernels.copulas.scored import TWO_COLUMNS, bind, exchangeable, exponential_pairs
+from fastcop._kernels.folded import from_log
 from fastcop._kernels.jit import BLOCK, Doubles, Kernel, kernel
 from fastcop._kernels.memory import at, stack
-from fastcop._kernels.vmath import LN2, exp_and_expm1, expm1, exps, log1p, log_shifted
+from fastcop._kernels.vmath import (
+    LN2,
+    exp,
+    exp_and_expm1,
+    expm1,
+    exps,
+    log1mexp,
+    log1p,
+    log_shifted,
+)
 
 # Where the columns of the work block start.
 POWER, REST, NEAR = 0, BLOCK, 2 * BLOCK  # max(a, b), its complement, and max(x, y)
@@ -92,7 +102,34 @@ def _masses(
     joe.masses_from(par[0], s, t, at(work, _G), work, out, n)
 
 
-def joined_by(join: Kernel, prepare: Kernel = copy_theta) -> PairKernels:
+@kernel
+def draw(partner: int, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int) -> None:
+    """Draw a block from the factors of h.
+
+    `partner`, called as `call_pair` on x and two columns of exponentials, finds in its output the
+    r - x drawn from Joe's factor. It lowers that to K's own draw, and writes y instead.
+    """
+    theta, s, e, y, work = par[0], stack(BLOCK), stack(TWO_COLUMNS), stack(BLOCK), stack(_SIZE)
+    rate, shift = theta / maximum(theta - 1.0, 1e-60), stack(BLOCK)
+    exponential_pairs(key, stream, row, s, y, n)
+    exponential_pairs(key, stream + 1, row, e, at(e, BLOCK), n)
+    for i in range(n):
+        # Where a would underflow, b is proportional to it.
+        out[i], shift[i] = -exp(-s[i]), maximum(s[i] - 400.0 / theta, 0.0)
+        s[i] = minimum(s[i], 400.0 / theta)
+    _margin(theta, s, work, n)
+    for i in range(n):
+        y[i] = minimum(expm1(rate * y[i]) * work[POWER + i] / work[REST + i], 1.0)
+    for i in range(n):
+        y[i] = -log1p(-y[i])
+    call_pair(partner, par, at(work, NEAR), e, y, n)
+    for i in range(n):
+        y[i] = log1mexp(-y[i]) / theta - shift[i]
+    for i in range(n):
+        out[BLOCK + i] = -from_log(y[i])
+
+
+def joined_by(join: Kernel, sample: Kernel) -> PairKernels:
     """Return the kernels of the family whose inner copula `join` describes."""
     logpdf, log_h, masses = (bind(driver, join, join) for driver in (_logpdf, _log_h, _masses))
-    return exchangeable(joe.scores, logpdf, log_h, masses, prepare=prepare)
+    return exchangeable(joe.scores, logpdf, log_h, masses, sample=sample)

@@ -2,6 +2,9 @@
 
 A family supplies `logpdf` and `log_h`, which is log P(V <= v | U = u) with its relative accuracy
 also near 0. Both are called as `call_pair`, on the family's scores of u and of v.
+
+Samplers avoid that inverse where h is a product of factors that each rise with v and invert
+exactly: V is then the largest of independent draws, one from each factor.
 """
 
 import math
@@ -20,7 +23,8 @@ from fastcop._kernels.copulas.program import column
 from fastcop._kernels.folded import from_log, lower, upper
 from fastcop._kernels.jit import BLOCK, Doubles, Kernel, address_of, inline, kernel, kernel_around
 from fastcop._kernels.memory import fill, stack, stack_longs
-from fastcop._kernels.vmath import exp, log, log1mexp
+from fastcop._kernels.philox import uniform_pairs
+from fastcop._kernels.vmath import exp, log, log1mexp, log_usual
 
 TWO_COLUMNS = 2 * BLOCK
 
@@ -183,6 +187,14 @@ def exchangeable(
     h, hinv = conditionals(scores, log_h, logpdf)
     cdf, sf = bind(_cdf, scores, masses), bind(_sf, scores, masses)
     return PairKernels(logpdf, h, hinv, cdf, sf, scores=scores, prepare=prepare, sample=sample)
+
+
+@kernel
+def exponential_pairs(key: int, stream: int, row: int, a: Doubles, b: Doubles, n: int) -> None:
+    """Fill a and b with standard exponential variates."""
+    uniform_pairs(key, stream, row, a, b, n)
+    for i in range(n):
+        a[i], b[i] = -log_usual(a[i]), -log_usual(b[i])
 
 
 @inline

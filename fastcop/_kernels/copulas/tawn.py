@@ -2,10 +2,12 @@
 
 import math
 
-from fastcop._kernels.arithmetic import maximum, select
+from fastcop._kernels.arithmetic import maximum, minimum, select
+from fastcop._kernels.copulas import gumbel
 from fastcop._kernels.copulas.extreme_value import extreme_value
-from fastcop._kernels.copulas.gumbel import _gain, _norm
+from fastcop._kernels.copulas.pair import exponential_scores
 from fastcop._kernels.copulas.program import column
+from fastcop._kernels.copulas.scored import TWO_COLUMNS, exponential_pairs
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, kernel
 from fastcop._kernels.memory import at, stack
 from fastcop._kernels.vmath import exp, exp_and_expm1, log, log_shifted
@@ -33,7 +35,7 @@ def _terms(par: Doubles, x: Doubles, y: Doubles, work: Doubles, n: int) -> None:
         for i in range(n):
             target[i] = maximum(psi * source[i], 1e-305)
             target[BLOCK + i] = source[BLOCK + i] + shift
-    _norm(par[0], work, at(work, _Y), at(work, _GROWTH), at(work, _EXTRA), n)
+    gumbel._norm(par[0], work, at(work, _Y), at(work, _GROWTH), at(work, _EXTRA), n)
 
 
 @kernel
@@ -41,7 +43,7 @@ def logpdf(par: Doubles, x: Doubles, y: Doubles, out: Doubles, n: int) -> None:
     """Write the log density."""
     excess, psi1, psi2, work, bracket = par[0] - 1.0, par[1], par[2], stack(_SIZE), stack(BLOCK)
     _terms(par, x, y, work, n)
-    _gain(par[0], work, at(work, _Y), at(work, _EXTRA), out, n)
+    gumbel._gain(par[0], work, at(work, _Y), at(work, _EXTRA), out, n)
     for i in range(n):
         work[_GROWTH + i] = exp(-excess * work[_GROWTH + i])
     for i in range(n):
@@ -80,7 +82,7 @@ def gain(par: Doubles, x: Doubles, y: Doubles, out: Doubles, n: int) -> None:
     """Write log(C / (u v))."""
     work = stack(_SIZE)
     _terms(par, x, y, work, n)
-    _gain(par[0], work, at(work, _Y), at(work, _EXTRA), out, n)
+    gumbel._gain(par[0], work, at(work, _Y), at(work, _EXTRA), out, n)
 
 
 @kernel
@@ -95,6 +97,19 @@ def logpdf_swapped(par: Doubles, y: Doubles, x: Doubles, out: Doubles, n: int) -
     logpdf(par, x, y, out, n)
 
 
+@kernel
+def draw(code: Longs, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int) -> None:
+    """Draw the larger of G^(1 / psi) and W^(1 / (1 - psi)), for Gumbel G and independent W."""
+    e, x = stack(TWO_COLUMNS), stack(BLOCK)
+    exponential_pairs(key, stream, row, e, column(e, 1), n)
+    gumbel.sample(code, par, key, stream + 1, row, out, n)
+    for j in range(2):
+        shared, own = 1.0 / par[1 + j], 1.0 / (1.0 - par[1 + j])
+        exponential_scores(column(out, j), x, n)
+        for i in range(n):
+            out[j * BLOCK + i] = exp(-minimum(shared * x[i], own * e[j * BLOCK + i]))
+
+
 KERNELS = extreme_value(
-    logpdf, log_h, gain, prepare=prepare, swapped=(log_h_swapped, logpdf_swapped)
+    logpdf, log_h, gain, prepare=prepare, sample=draw, swapped=(log_h_swapped, logpdf_swapped)
 )
