@@ -26,7 +26,7 @@ _COARSE_NODES = (32, 56, 96, 160)
 
 def midpoints(grid: int) -> Array:
     """Return the middles of the cells."""
-    return np.divide(np.arange(0.5, grid), grid)
+    return (np.arange(grid) + 0.5) / grid
 
 
 def polynomials(basis: str, x: Array, degree: int) -> Array:
