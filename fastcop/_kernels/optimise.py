@@ -152,7 +152,9 @@ def minimise(
         if improved:
             copy(trial, x, k)
             value = candidate
-        if done or not improved:
+        if not (done or improved or derivatives) and promise >= 1e-4 and step > 2e-8:
+            step *= 0.1  # the differences were too coarse, as they are near the edge of a support
+        elif done or not improved:
             # A line search that stalls this close to the minimum has met rounding error.
             status = CONVERGED if done or promise < 1e-4 else FAILED
             break
