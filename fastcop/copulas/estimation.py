@@ -38,6 +38,11 @@ def uniform_columns(x: ArrayLike, method: str = "mpl") -> Array:
     return columns.copy()
 
 
+def _has_empty_corner(model: Copula) -> bool:
+    corners = 1e-6 * np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
+    return bool(np.isneginf(model._evaluate("logpdf", corners, 1)).any())
+
+
 def _flags(model: Copula, status: int, u: Array, loglik: float) -> tuple[str, ...]:
     if status == FAILED:
         return (f"the fit of {model} did not converge; do not use it",)
@@ -46,6 +51,13 @@ def _flags(model: Copula, status: int, u: Array, loglik: float) -> tuple[str, ..
         tau, advice = rough_tau(u), "another family may suit the data better"
         if abs(tau) > 0.96:
             advice = "the columns are almost perfectly dependent"
+        elif model.dim > 2 and tau < 0:
+            advice = "the dependence is negative on average, so try Gaussian or a Vine"
+        elif model.dim == 2 and _has_empty_corner(model):
+            advice = (
+                "an observation sits on the edge of its support, which biases the likelihood; "
+                "try method='itau' or another family"
+            )
         elif model.dim == 2 and abs(model.tau) < 1e-3:
             turns = "rotation=90 or 270" if tau < 0 else "rotation=0 or 180"
             advice = f"the dependence has the other sign, so try {turns}, or Frank"

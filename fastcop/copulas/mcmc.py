@@ -198,6 +198,7 @@ def fit_posterior(
         "options": options,
         "draws": draws,
         "intervals": {name: tuple(np.quantile(x, ends).tolist()) for name, x in draws.items()},
+        "medians": {name: float(np.median(x)) for name, x in draws.items()},
         "level": level,
         "acceptance_rate": rate,
         "ess": {name: effective_size(x) for name, x in draws.items()},

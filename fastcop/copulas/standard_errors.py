@@ -2,7 +2,7 @@
 
 An estimate that maximises the likelihood, or inverts tau or rho, is to first order the mean of an
 influence function over the rows (Genest, Ghoudi and Rivest 1995; Kojadinovic and Yan 2010). Any
-other estimator is repeated on simulated samples.
+other estimator, or one whose information is singular, is repeated on simulated samples.
 """
 
 import functools
@@ -96,7 +96,7 @@ def _rank_effect(model: Copula, rows: Array, scores: Array) -> Array:
             sides.append(model._evaluate("logpdf", moved))
         with np.errstate(invalid="ignore"):
             terms = scores * ((sides[0] - sides[1]) / (2.0 * h))[:, None]
-        effect -= sums_above(p[:, j], terms) / len(rows)
+        effect -= sums_above(p[:, j], np.where(np.isfinite(terms), terms, np.nan)) / len(rows)
     return effect
 
 
@@ -110,7 +110,7 @@ def _measure_influence(measure: str, p: Array) -> Array:
     return p[0] * p[1] / p.std(axis=1).prod() + 0.5 * ranks / n / p.std(axis=1).prod()
 
 
-def _by_inversion(model: Copula, u: Array, measure: str, free: list[int]) -> Array | None:
+def _by_inversion(model: Copula, u: Array, measure: str, free: list[int]) -> list[Array] | None:
     pairs, p = list(itertools.combinations(range(model.dim), 2)), unfold(u)
     each = np.column_stack([_measure_influence(measure, p[list(pair)]) for pair in pairs])
     if free == [0]:
@@ -123,33 +123,40 @@ def _by_inversion(model: Copula, u: Array, measure: str, free: list[int]) -> Arr
         return value[np.triu_indices(model.dim, 1)] if np.ndim(value) else [value]
 
     rates = slopes(matched, model, free, 1e-4)
-    return each / rates.diagonal() if rates.shape[0] == len(free) else None
+    return [each / rates.diagonal()] if rates.shape[0] == len(free) else None
+
+
+def _by_likelihood(model: Copula, u: Array, ranked: bool, free: list[int]) -> list[Array] | None:
+    rows, known = np.ascontiguousarray(u.T), declared(model) is not None
+    if not known and len(_flat(model.params)) != len(free):
+        return None  # theta also holds terms that were not chosen
+    scores = _scores(model, rows, free)
+    if not np.isfinite(scores).all():
+        return None  # a row lies at the edge of the support
+    inverse, mean = _inverse(scores.T @ scores / len(rows)), scores.mean(axis=0)
+    parts = [scores, _rank_effect(model, rows, scores)] if ranked else [scores]
+    # A stepwise fit does not zero the joint score, and a density that is constant on cells hides
+    # the effect of the ranks.
+    if not known and not (len(rows) * mean @ inverse @ mean < 1e-4 and parts[-1].any()):
+        return None
+    return [part @ inverse for part in parts]
 
 
 def influence(
     model: Copula, u: Array, options: Mapping[str, Any]
-) -> tuple[list[int], Array] | None:
-    """Return the free entries of theta and each row's centred influence on them, if it is known."""
+) -> tuple[list[int], list[Array]] | None:
+    """Return the free entries of theta and each row's centred influence on them, if it is known.
+
+    The influence is the sum of the parts in the list, which are uncorrelated under the model.
+    """
     free, method = _roles(model, options)[0], options["method"]
-    rows = np.ascontiguousarray(u.T)
     if not free:
-        return free, np.empty((len(rows), 0))
-    if method in INVERSIONS:
-        values = _by_inversion(model, u, INVERSIONS[method], free) if declared(model) else None
+        return free, [np.empty((u.shape[1], 0))]
+    if method not in INVERSIONS:
+        parts = _by_likelihood(model, u, method != "ml", free)
     else:
-        scores = _scores(model, rows, free)
-        inverse = _inverse(scores.T @ scores / len(rows))
-        effect = _rank_effect(model, rows, scores) if method != "ml" else 0.0
-        values = (scores + effect) @ inverse
-        if not declared(model):
-            # A stepwise fit does not zero the joint score, and a density that is constant on
-            # cells hides the effect of the ranks.
-            mean = scores.mean(axis=0)
-            if not len(rows) * mean @ inverse @ mean < 1e-4 or (
-                method != "ml" and not np.any(effect)
-            ):
-                return None
-    return None if values is None else (free, values - values.mean(axis=0))
+        parts = _by_inversion(model, u, INVERSIONS[method], free) if declared(model) else None
+    return None if parts is None else (free, [part - part.mean(axis=0) for part in parts])
 
 
 def _refits(
@@ -205,8 +212,8 @@ def _covariance(
             lambda member: _scores(member, rows, free, 1e-4).sum(axis=0), model, free, 1e-4
         )
         return _inverse(-0.5 * (bend + bend.T))
-    found = influence(model, u, options)
-    return None if found is None else found[1].T @ found[1] / (u.shape[1] * (u.shape[1] - 1.0))
+    found, n = influence(model, u, options), u.shape[1]
+    return None if found is None else np.sum([p.T @ p for p in found[1]], axis=0) / (n * (n - 1))
 
 
 def standard_errors(
@@ -224,12 +231,14 @@ def standard_errors(
         return shaped_like(params, errors + np.nan)
     if free:
         covariance = _covariance(model, u, options, free)
-        if covariance is not None:
+        if covariance is not None and np.isfinite(covariance).all():
             rates = slopes(lambda member: _flat(member.params), model, free)
             errors = np.sqrt(np.einsum("ij,jk,ik->i", rates, covariance, rates))
             errors[~rates.any(axis=1)] = 0.0
         elif len(thetas := _simulated(model, u, options)) > _REPLICATES // 2:
-            values = np.array([_flat(model._with_theta(theta).params) for theta in thetas])
+            found = [model._with_theta(theta).params for theta in thetas]
+            # A term that a stepwise fit drops has the coefficient 0.
+            values = np.array([_flat({k: one.get(k, 0.0) for k in params}) for one in found])
             errors = (values - values[0]).std(axis=0, ddof=1)
         else:
             errors += np.nan

@@ -62,7 +62,7 @@ def multiplier_null(
             f"distinct values in {n} rows; {cure}"
         )
     options = fit.details.get("options")
-    found = influence(model, u, options) if options else ([], np.empty((n, 0)))
+    found = influence(model, u, options) if options else ([], [np.empty((n, 0))])
     if fit.at_boundary or found is None or not np.isfinite(found[1]).all():
         raise ValueError(
             "the multiplier bootstrap needs a joint likelihood, tau or rho estimate inside its "
@@ -70,7 +70,7 @@ def multiplier_null(
         )
     if n < _FEWEST_ROWS:
         warn(f"the multiplier bootstrap may miss its level on {n} rows; {cure}")
-    (free, effect), rows = found, np.ascontiguousarray(ranks.T)
+    free, effect, rows = found[0], np.sum(found[1], axis=0), np.ascontiguousarray(ranks.T)
     rates = slopes(lambda c: c._orthant(rows, 0, n_jobs), model, free, 1e-4) if free else effect
     task = functools.partial(_batches, ranks, _partial_derivatives(ranks), effect, rates, key)
     parts = pool.distribute(
