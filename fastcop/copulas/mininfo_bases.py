@@ -34,7 +34,8 @@ def polynomials(basis: str, x: Array, degree: int) -> Array:
     if basis == "power":
         return x ** np.arange(degree + 1.0)[:, None]
     norms = np.sqrt(2.0 * np.arange(degree + 1) + 1.0)
-    return np.polynomial.legendre.legvander(2.0 * x - 1.0, degree).T * norms[:, None]
+    values = np.polynomial.legendre.legvander(2.0 * x - 1.0, degree).T * norms[:, None]
+    return np.asarray(values, dtype=np.float64)
 
 
 @functools.lru_cache(maxsize=16)
