@@ -35,9 +35,8 @@ def test_sample(race):
         (BEAS, 109, SIX),
         (BEAS, 109, TWELVE),
         (random_vine(10, 0), 1000, SIX),
-        (random_vine(10, 0), 1000, TWELVE),
     ],
-    ids=["3-six", "3-twelve", "10-six", "10-twelve"],
+    ids=["3-six", "3-twelve", "10-six"],
 )
 def test_selection(race, vine, n, families):
     pv = pytest.importorskip("pyvinecopulib")

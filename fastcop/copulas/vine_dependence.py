@@ -41,7 +41,7 @@ def association(vine: Vine) -> tuple[Any, Any]:
     u = np.ascontiguousarray(unfold(vine._evaluate("inverse", _net(vine.dim))).T)
     return (
         _with_first_tree(vine, tau_matrix(u), lambda copula: copula.tau),
-        _with_first_tree(vine, np.corrcoef(u), lambda copula: copula.rho),
+        _with_first_tree(vine, np.asarray(np.corrcoef(u)), lambda copula: copula.rho),
     )
 
 
@@ -79,7 +79,7 @@ def tail_warning(vine: Vine, u: Array, above: int) -> str | None:
     for tree in vine.trees:
         for edge in tree:
             sides = (above >> edge.first & 1) + 2 * (above >> edge.second & 1)
-            points, which = columns.pair(edge).T, np.zeros(len(u))
+            points, which = columns.pair(edge).T, np.zeros(len(u), dtype=np.intp)
             if isinstance(edge.copula, Binned):
                 which = np.searchsorted(edge.copula.breaks, plain[:, edge.given[0]])
             # A variable at 0 or 1 is left out of the event, so nothing is conditioned on it.
