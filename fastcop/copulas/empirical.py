@@ -157,7 +157,7 @@ class Empirical(FromRanks):
     @property
     def rho(self) -> Any:
         """Spearman's rho of the data."""
-        matrix = np.corrcoef(self._columns)
+        matrix = np.asarray(np.corrcoef(self._columns))
         return self._by_pairs(lambda j, k: matrix[j, k])
 
     def _orthant(self, u: Array, above: int, n_jobs: int | None = None) -> Array:
