@@ -1,5 +1,6 @@
 """Orthant probabilities of Archimedean copulas at the points that the kernels give up on."""
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -8,19 +9,20 @@ from typing import Any
 import numpy as np
 
 from fastcop._base.checks import Array
+from fastcop._base.errors import warn
+from fastcop._kernels import pool
 from fastcop._kernels.folded import unfold
 from fastcop._kernels.generators import interface
 from fastcop._kernels.generators.interface import Generator
+from fastcop._kernels.nested import confined
 from fastcop.copulas import engine
 from fastcop.copulas.base import Copula
+from fastcop.copulas.nested_layout import tree_code
+from fastcop.copulas.rotated import signs
 
-_MOST_TERMS = 1 << 14
-_SMALLEST_SIMULATED = 1e-10
+_MOST_TERMS = 20_000
+_BATCHES = 16
 _UNDERFLOW = 1100  # bits below which a probability is 0 as a double
-
-
-class _TooManyTermsError(Exception):
-    pass
 
 
 def _follow(mp: Any, steps: Sequence[int], theta: float, x: Any) -> Any:
@@ -58,8 +60,6 @@ def _signed_sum(
                 ]
                 phis, repeats = [(k * t, count) for k, count in enumerate(ways)], 1
             for _ in range(repeats):
-                if len(sums) * len(phis) > _MOST_TERMS:
-                    raise _TooManyTermsError
                 longer: Counter[Any] = Counter()
                 for total, count in sums.items():
                     for t, sign in phis:
@@ -74,7 +74,7 @@ def _signed_sum(
 def _in_many_digits(
     generator: Generator, parents: Sequence[int], theta: Array, u: Array, above: int
 ) -> float:
-    """Raise the precision until two results agree; NaN if there are too many terms."""
+    """Raise the precision until two results agree."""
     import mpmath
 
     mp = mpmath.MPContext()  # the global precision belongs to the user
@@ -82,15 +82,44 @@ def _in_many_digits(
     start = 100 + 2 * len(u) - np.log2(tails[tails > 0.0]).sum()
     mp.prec, previous = int(start), None
     while True:
-        try:
-            result = _signed_sum(mp, generator.steps, parents, theta, u, above)
-        except _TooManyTermsError:
-            return math.nan
+        result = _signed_sum(mp, generator.steps, parents, theta, u, above)
         if previous is not None:
             floor = mp.ldexp(1, -_UNDERFLOW) if mp.prec > start + _UNDERFLOW else 0
             if abs(result - previous) < max(1e-14 * result, floor):
                 return max(float(result), 0.0)
         mp.prec, previous = mp.prec + (64 if previous is None else mp.prec), result
+
+
+def _simulated(
+    generator: Generator,
+    parents: Sequence[int],
+    theta: Array,
+    u: Array,
+    above: int,
+    n_jobs: int | None,
+) -> tuple[float, float]:
+    """Return a quasi-Monte Carlo estimate and its relative error."""
+    from fastcop.copulas.importance import sobol_scores
+
+    dim, turns = len(u), signs(above, len(u))
+    order = np.argsort(unfold(turns * u), kind="stable")  # the rarest first evens out the weights
+    reordered = [*(parents[j] for j in order), *parents[dim:]]
+    code = tree_code(generator, reordered, dim, engine.Job(frozenset(["inverse"])), None)
+
+    def batch(size: int, number: int) -> Array:
+        z, out = sobol_scores(dim - 1, size, 0, number), np.empty((2, size))
+        confined.weights(code, theta, u[order], turns[order], z, out, size)
+        return out.mean(axis=1)
+
+    for size in (256, 2048):
+        task = functools.partial(batch, size)
+        means, doubts = np.transpose(pool.map_items(task, list(range(_BATCHES)), n_jobs=n_jobs))
+        if not (value := float(means.mean())):
+            return 0.0, 0.0  # by underflow alone
+        error = np.std(means / value, ddof=1) / math.sqrt(_BATCHES) + doubts.mean() / value
+        if not error > 1e-3:
+            break
+    return value, float(error)
 
 
 def orthants(
@@ -102,19 +131,25 @@ def orthants(
     n_jobs: int | None,
 ) -> Array:
     """Do `Copula._orthant`: by the kernel, else in multiprecision, else by simulation."""
-    code = copula._program("orthant")
+    code, theta, worst = copula._program("orthant"), copula._theta, 0.0
     values = engine.orthant(code, copula._prepare(code), u, above, 0.0, n_jobs)
     for row in np.flatnonzero(np.isnan(values)):
-        values[row] = _in_many_digits(generator, parents, copula._theta, u[row], above)
-    if (left := np.isnan(values)).any():
-        from fastcop.copulas.importance import simulated_orthants
-
-        tails = unfold(-u[left])[:, [bool(above >> j & 1) for j in range(copula.dim)]]
-        if tails.min() < _SMALLEST_SIMULATED:
+        point = u[row]
+        levels = Counter((parents[j], s) for j, s in enumerate(point) if above >> j & 1 and s)
+        if math.prod(repeats + 1 for repeats in levels.values()) <= _MOST_TERMS:
+            values[row] = _in_many_digits(generator, parents, theta, point, above)
+            continue
+        values[row], error = _simulated(generator, parents, theta, point, above, n_jobs)
+        if not error < 0.05:
             raise ValueError(
                 f"with so many unequal levels the probability of this {type(copula).__name__} is "
-                f"simulated, which cannot resolve an exceedance probability of {tails.min():.3g}; "
-                f"use equal levels, fewer variables, or levels below 1 - {_SMALLEST_SIMULATED:g}"
+                f"simulated, which cannot resolve it at row {row}; use equal levels, fewer "
+                "variables, or levels further from 1"
             )
-        values[left] = simulated_orthants(copula, u[left], above, n_jobs)
+        worst = max(worst, error)
+    if worst > 1e-9:
+        warn(
+            "with so many unequal levels this probability has too many terms to sum, so it was "
+            f"simulated, with a relative error of about {worst:.1g}"
+        )
     return values

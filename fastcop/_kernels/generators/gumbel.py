@@ -24,7 +24,7 @@ from fastcop._kernels.memory import fill, heap, release, stack
 from fastcop._kernels.nested.frailties import leaves
 from fastcop._kernels.nested.tree import NODES, outer
 from fastcop._kernels.philox import uniform_pairs
-from fastcop._kernels.vmath import exps
+from fastcop._kernels.vmath import exp_usual, exps
 
 _SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11))
 
@@ -87,9 +87,9 @@ def psi(theta: float, log_t: Doubles, out: Doubles, n: int) -> None:
     """Serve as `call_psi`."""
     scale = 1.0 / theta
     for i in range(n):
-        out[i] = scale * log_t[i]
-    exps(out, log_t, n)
-    decays(1.0, log_t, out, n)
+        log_t[i] = exp_usual(minimum(maximum(scale * log_t[i], -700.0), 6.5))
+    for i in range(n):
+        out[i] = exp_usual(-log_t[i])
 
 
 @kernel

@@ -24,7 +24,8 @@ from fastcop._kernels.memory import stack
 SIZE = 3
 _ROUNDING = 2.0**-102
 _LN2 = (0.6931471805599453, 2.3190468138462996e-17)
-_TERMS, _HALVINGS = 13, 5
+# Below _SMALL, so many terms of the series matter, and so many need more than one double.
+_SMALL, _TERMS, _LONG_TERMS = 0.011, 13, 7
 
 
 def _parts(x: Fraction) -> tuple[float, float]:
@@ -82,12 +83,16 @@ def _exp(x: Doubles, shift: float) -> None:
     y[0], y[1] = _LN2
     _multiply(y, -k, 0.0)
     add(x, y[0], y[1])
-    high, low = x[0] / 2**_HALVINGS, x[1] / 2**_HALVINGS
+    high, low, halvings = x[0], x[1], 0
+    while abs(high) > _SMALL:
+        high, low, halvings = 0.5 * high, 0.5 * low, halvings + 1
     x[0] = x[1] = 0.0
-    for j in range(_TERMS, 0, -1):
+    for j in range(_TERMS, _LONG_TERMS, -1):
+        x[0] = (x[0] + _TAYLOR[2 * j]) * high
+    for j in range(_LONG_TERMS, 0, -1):
         add(x, _TAYLOR[2 * j], _TAYLOR[2 * j + 1])
         _multiply(x, high, low)
-    for _ in range(_HALVINGS):
+    for _ in range(halvings):
         y[0], y[1] = x[0], x[1]
         add(y, 2.0, 0.0)
         _multiply(x, y[0], y[1])

@@ -21,7 +21,7 @@ from fastcop._kernels.memory import (
     stack,
     stack_longs,
 )
-from fastcop._kernels.nested.tree import NODES, outer, parent
+from fastcop._kernels.nested.tree import NODES, meeting, outer
 from fastcop._kernels.optimise import minimise
 from fastcop._kernels.vmath import dot, total
 
@@ -111,15 +111,6 @@ def by_likelihood(code: Longs, u: Doubles, n: int, theta: Doubles) -> int:
     return status
 
 
-@inline
-def _meeting(code: Longs, j: int, k: int) -> int:
-    """Return the innermost node that holds two variables."""
-    a, b = parent(code, j), parent(code, k)
-    while a != b:
-        a, b = min(a, b), outer(code, max(a, b))
-    return a
-
-
 @kernel
 def node_measures(code: Longs, by_rho: int, u: Doubles, n: int, means: Doubles) -> int:
     """Write the mean tau or rho of the pairs that meet at each node; return a status.
@@ -133,7 +124,7 @@ def node_measures(code: Longs, by_rho: int, u: Doubles, n: int, means: Doubles) 
         means[node], pairs[node], leader[node] = 0.0, 0.0, node
     for j in range(code[DIM]):
         for other in range(j):
-            node = _meeting(code, j, other)
+            node = meeting(code, j, other)
             measure = likelihood.association(by_rho, at(u, j * n), at(u, other * n), n)
             pairs[node] += 1.0
             means[node] += (measure - means[node]) / pairs[node]

@@ -26,7 +26,7 @@ from fastcop._kernels.nested.bundles import (
     value,
     weight,
 )
-from fastcop._kernels.nested.tree import CONVERT, NODES, bundle, outer, parent, work_size
+from fastcop._kernels.nested.tree import CONVERT, NODES, bundle, meeting, outer, parent, work_size
 from fastcop._kernels.vmath import exps
 
 _FAR = 690.0  # the logit of the probabilities that stand in for 0 and 1
@@ -50,19 +50,25 @@ def _climb(
 
 
 @kernel
-def _advance(
+def advance(
     code: Longs, par: Doubles, work: Doubles, u: Doubles, j: int, base: Doubles, n: int
 ) -> None:
     """Condition on column j - 1 of u as well, and write the denominator for variable j."""
-    for k in range(code[DIM] if j == 1 else 0):
-        mark(bundle(code, work, k), ABSENT)
-    previous, node = bundle(code, work, j - 1), parent(code, j)
+    d, previous, common = code[DIM], bundle(code, work, j - 1), meeting(code, j - 1, j)
+    for item in range(d + code[NODES] if j == 1 else 0):
+        mark(bundle(code, work, item), ABSENT)
     load(code, par, column(u, j - 1), previous, n)
     fill(weight(previous, 1), 0.0, n)  # it would cancel, and cost digits
-    if j > 1 and node == parent(code, j - 1):
-        pour(code, par[node], work, j - 1, code[DIM] + node, n)
-    else:
+    node = parent(code, j)
+    while node != common and bundle(code, work, d + node)[HIGH] == ABSENT:
+        node = outer(code, node)
+    if node != common:  # back inside a group that has been joined to the rest
         gather(code, par, work, j, n)
+    else:
+        item = j - 1
+        while item != d + common:
+            pour(code, par[parent(code, item)], work, item, d + parent(code, item), n)
+            item = d + parent(code, item)
     _climb(code, par, work, j, ABSENT, base, n)
 
 
@@ -74,18 +80,27 @@ def _keep_edges(u: Doubles, out: Doubles, n: int) -> None:
 
 
 @kernel
+def conditional(
+    code: Longs, par: Doubles, work: Doubles, j: int, base: Doubles, u: Doubles, w: Doubles, n: int
+) -> None:
+    """Write the transform w of variable j, after `advance`."""
+    top = stack(BLOCK)
+    load(code, par, u, bundle(code, work, j), n)
+    _climb(code, par, work, j, PLAIN, top, n)
+    for i in range(n):
+        top[i] = maximum(base[i] - top[i], 0.0)
+    decays(1.0, top, w, n)
+    _keep_edges(u, w, n)
+
+
+@kernel
 def forward(code: Longs, par: Doubles, u: Doubles, out: Doubles, n: int) -> None:
     """Serve as FORWARD."""
-    work, base, top = heap(work_size(code)), stack(BLOCK), stack(BLOCK)
+    work, base = heap(work_size(code)), stack(BLOCK)
     copy(u, out, n)
     for j in range(1, code[DIM]):
-        _advance(code, par, work, u, j, base, n)
-        load(code, par, column(u, j), bundle(code, work, j), n)
-        _climb(code, par, work, j, PLAIN, top, n)
-        for i in range(n):
-            top[i] = maximum(base[i] - top[i], 0.0)
-        decays(1.0, top, column(out, j), n)
-        _keep_edges(column(u, j), column(out, j), n)
+        advance(code, par, work, u, j, base, n)
+        conditional(code, par, work, j, base, column(u, j), column(out, j), n)
     release(work)
 
 
@@ -122,12 +137,12 @@ def _safe_step(y: float, step: float, low: float, high: float, earlier: float) -
 
 
 @kernel
-def _solve(
+def solve(
     code: Longs, par: Doubles, work: Doubles, j: int, base: Doubles, w: Doubles, u: Doubles, n: int
 ) -> None:
     """Find variable j by Newton's method between logits, where both tails are nearly straight.
 
-    `u` holds a start. A row that has converged stands still, so it owes nothing to its block.
+    A row that has converged stands still, so it owes nothing to its block.
     """
     y, low, high, last, earlier = (
         stack(BLOCK),
@@ -138,6 +153,11 @@ def _solve(
     )
     goal, minus_log_w, log_p, log_q = stack(BLOCK), stack(BLOCK), stack(BLOCK), stack(BLOCK)
     a, b = stack(BLOCK), stack(BLOCK)
+    # Under strong dependence the answer lies close to the value of its nearest relatives.
+    node = parent(code, j)
+    while bundle(code, work, code[DIM] + node)[HIGH] == ABSENT:
+        node = outer(code, node)
+    call_convert(code[CONVERT], DECODE, par[0], value(bundle(code, work, code[DIM] + node)), u, n)
     _logits(u, a, y, n)
     _logits(w, minus_log_w, goal, n)
     for i in range(n):
@@ -184,21 +204,15 @@ def _solve(
     for i in range(n):
         if last[i] != 0.0 or log_p[i] != log_p[i]:
             u[i] = math.nan
+    _keep_edges(w, u, n)
 
 
 @kernel
 def inverse(code: Longs, par: Doubles, w: Doubles, out: Doubles, n: int) -> None:
     """Serve as INVERSE."""
-    work, base, d = heap(work_size(code)), stack(BLOCK), code[DIM]
+    work, base = heap(work_size(code)), stack(BLOCK)
     copy(w, out, n)
-    for j in range(1, d):
-        _advance(code, par, work, out, j, base, n)
-        # Under strong dependence the answer lies close to the value of its nearest relatives.
-        node = parent(code, j)
-        while bundle(code, work, d + node)[HIGH] == ABSENT:
-            node = outer(code, node)
-        relatives = value(bundle(code, work, d + node))
-        call_convert(code[CONVERT], DECODE, par[0], relatives, column(out, j), n)
-        _solve(code, par, work, j, base, column(w, j), column(out, j), n)
-        _keep_edges(column(w, j), column(out, j), n)
+    for j in range(1, code[DIM]):
+        advance(code, par, work, out, j, base, n)
+        solve(code, par, work, j, base, column(w, j), column(out, j), n)
     release(work)

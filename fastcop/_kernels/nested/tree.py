@@ -28,6 +28,15 @@ def outer(code: Longs, node: int) -> int:
 
 
 @inline
+def meeting(code: Longs, j: int, k: int) -> int:
+    """Return the innermost node that holds two variables."""
+    a, b = parent(code, j), parent(code, k)
+    while a != b:
+        a, b = min(a, b), outer(code, max(a, b))
+    return a
+
+
+@inline
 def bundle(code: Longs, work: Doubles, item: int) -> Doubles:
     """Return an item's bundle. Two spare ones follow the items, and then the end of `work`."""
     return at(work, code[code[OFFSETS] + item])
