@@ -18,6 +18,7 @@ from fastcop.copulas.kendall_simulation import REPEATS, simulated_sf
 
 _RTOL = 1e-8
 _ROUGH_RTOL = 1e-4  # it bounds a rule of half the order; the results are good to about 1e-7
+_COARSEST_RTOL = 5e-4
 _LOWEST_SIMULATED = 2e-3
 
 
@@ -25,7 +26,7 @@ def is_pair(copula: Copula) -> bool:
     """Tell whether a copula's program has the bivariate layout, with both h-functions."""
     if copula.dim != 2 or not copula._has_orthant:
         return False
-    return bool(copula._program("orthant")[program.ORTHANT] == pair.quadrant.address)
+    return bool(copula._program("forward")[program.FORWARD] == pair.forward.address)
 
 
 def _simplest(copula: Copula) -> Copula:
@@ -48,6 +49,10 @@ def _integrate(
 
     pool.map_ranges(task, len(t), grain=4, n_jobs=n_jobs)
     for r, i in np.argwhere(np.isnan(out)):
+        if rtol < _COARSEST_RTOL:  # a density that is constant on cells has too many steps
+            level = np.full((1, 1), t[r, i])
+            out[r, i] = _integrate(copula, thetas[r:], level, above, max(10 * rtol, 1e-5), 1)[0, 0]
+            continue
         raise ValueError(
             f"Kendall's function of {copula._with_theta(thetas[r])} cannot be computed in double "
             f"precision at {float(unfold(t[r, i]))!r}; use a level further from 0 and 1"

@@ -101,7 +101,7 @@ def _tabulate(parameters: list[Parameter], prior: Any) -> tuple[Array, dict[str,
     for p, ends, table in zip(parameters, bounds, tables, strict=True):
         law = f"flat in {p.scale}({p.name})"
         if p.name in prior:
-            x, (value, rate) = np.linspace(*ends, KNOTS), _MAPS[p.scale]
+            x, (value, rate) = np.linspace(ends[0], ends[1], KNOTS), _MAPS[p.scale]
             with np.errstate(all="ignore"):
                 table[:] = prior[p.name].logpdf(value(x)) + np.log(rate(x))
             table[~np.isfinite(table)], law = -np.inf, "as given"

@@ -124,11 +124,11 @@ def rank_copulas(
     )
 
 
-def _deal(n: int, folds: int, key: int) -> Array:
+def _deal(n: int, folds: int, key: int) -> Any:
     """Return the fold of each row."""
     if n - math.ceil(n / folds) < FEWEST_ROWS:
         raise DataError(f"{n} rows are too few for {folds} folds; use criterion='aic'")
-    return np.random.default_rng(key % 2**64).permutation(n) % float(folds)
+    return np.random.default_rng(key % 2**64).permutation(n) % folds
 
 
 def _fit(candidate: Candidate, u: Array, method: str) -> FitResult[Any]:

@@ -6,6 +6,7 @@ import fastcop as fc
 from fastcop._kernels.folded import unfold
 from fastcop.copulas import kendall
 from fastcop.copulas.kendall_simulation import simulated_sf
+from fastcop.copulas.mininfo import MinInfo
 from fastcop.copulas.sample_functions import counts, sums_above, sums_below
 from fastcop.copulas.tawn import Tawn
 from fastcop.copulas.vine import Vine
@@ -123,3 +124,10 @@ def test_ends_shapes_and_bad_levels(copula):
     for bad in (-0.1, 1.5, np.nan):
         with pytest.raises(ValueError, match=r"\[0, 1\]"):
             copula.kendall_cdf(bad)
+
+
+def test_a_density_that_is_constant_on_cells_is_integrated():
+    copula = MinInfo({(1, 1): 0.8, (1, 2): 0.3})
+    value, stderr = kendall.kendall_sf(copula, LEVELS[1:])
+    assert not stderr.any()
+    np.testing.assert_allclose(value, simulated_sf(copula, LEVELS[1:]).mean(axis=0), rtol=0.005)

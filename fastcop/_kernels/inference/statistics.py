@@ -40,9 +40,9 @@ def call_statistic(
 
 
 @kernel
-def _transform(slot: int, code: Longs, par: Doubles, u: Doubles, out: Doubles, n: int) -> None:
-    """Apply FORWARD or INVERSE to d columns, giving plain probabilities."""
-    d = code[DIM]
+def _transform(slot: int, code: Longs, par: Doubles, u: Doubles, out: Doubles, n: int) -> int:
+    """Apply FORWARD or INVERSE to d columns, giving plain values; 0 if a NaN forbids sorting."""
+    d, missing = code[DIM], 0
     block = heap(2 * d * BLOCK)
     for start in range(0, n, BLOCK):
         m = min(BLOCK, n - start)
@@ -53,6 +53,9 @@ def _transform(slot: int, code: Longs, par: Doubles, u: Doubles, out: Doubles, n
             for i in range(m):
                 out[j * n + start + i] = lower(block[(d + j) * BLOCK + i])
     release(block)
+    for i in range(d * n):
+        missing += out[i] != out[i]
+    return missing == 0
 
 
 @kernel
@@ -68,15 +71,12 @@ def _cdf(
             for j in range(d):
                 copy(at(u, j * n + start), column(work, j), size)
             program.orthant(code, par, work, 0, _SMALLEST, at(out, start), size)
-    else:
-        _transform(INVERSE, code, par, nodes, work, m)
-        check = 0.0
-        for i in range(d * m):
-            check += work[i]
-        if check == check:  # NaN must not reach the sort
-            count_below(work, d, m, u, n, out)
+    elif _transform(INVERSE, code, par, nodes, work, m):
+        count_below(work, d, m, u, n, out)
         for i in range(n):
-            out[i] = out[i] / m if check == check else math.nan
+            out[i] /= m
+    else:
+        fill(out, math.nan, n)
     release(work)
 
 
@@ -124,14 +124,10 @@ def rosenblatt_sum(
     code: Longs, par: Doubles, u: Doubles, n: int, nodes: Doubles, m: int, out: Doubles
 ) -> None:
     """Write the sum of (D_n - product)^2 over the Rosenblatt transform of the sample."""
-    d = code[DIM]
+    d, total = code[DIM], math.nan
     e = heap((d + 1) * n)
-    counts = at(e, d * n)
-    _transform(FORWARD, code, par, u, e, n)
-    total = 0.0
-    for i in range(d * n):
-        total += 0.0 * e[i]
-    if total == 0.0:  # NaN must not reach the sort
+    if _transform(FORWARD, code, par, u, e, n):
+        counts, total = at(e, d * n), 0.0
         count_below(e, d, n, e, n, counts)
         for i in range(n):
             product = 1.0
@@ -151,12 +147,9 @@ def kendall(
     cloud = heap((d + 1) * m + 3 * n + 2)
     heights, counts = at(cloud, d * m), at(cloud, (d + 1) * m)
     seen, expected = at(counts, n), at(counts, 2 * n + 1)
-    _transform(INVERSE, code, par, nodes, cloud, m)
     total = 0.0
-    for i in range(d * m):
-        total += 0.0 * cloud[i]
     fill(heights, math.nan, m)
-    if total == 0.0:
+    if _transform(INVERSE, code, par, nodes, cloud, m):
         _cdf(code, par, cloud, m, nodes, m, heights)
     count_below(at(u, d * n), d, n, at(u, d * n), n, counts)
     fill(seen, 0.0, 2 * n + 2)
