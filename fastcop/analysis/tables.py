@@ -135,7 +135,7 @@ def legend(analysis: "Analysis") -> str:
     )
     return (
         f"AND: every variable exceeds its threshold. OR: at least one does.{low} {text} "
-        "They repeat the choice of margins but keep the copula's family. The ± of the cross-check "
+        "They allow for the choice among the candidate families. The ± of the cross-check "
         f"is Monte Carlo error only ({settings['n_simulations']:,} draws, or importance sampling "
         "where none hits)."
     )

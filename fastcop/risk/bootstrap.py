@@ -1,8 +1,8 @@
 """The uncertainty that comes from a short record."""
 
-import copy
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,24 +12,25 @@ from fastcop._base import checks
 from fastcop._base.checks import Array
 from fastcop._base.errors import DataError, warn
 from fastcop._base.results import Printable
-from fastcop._base.status import BOUNDARY, FAILED
-from fastcop._kernels import pool
-from fastcop.risk import design, periods, scenarios
+from fastcop.risk import design, periods, resampling, scenarios
 from fastcop.risk.contours import Contour, solve_falling
-from fastcop.risk.ensemble import Ensemble, Replicates
+from fastcop.risk.ensemble import Ensemble, Replicates, rebuild
 from fastcop.risk.model import JointModel, Values
 from fastcop.risk.query import Query
 from fastcop.risk.refitting import Refitter
-from fastcop.risk.uncertainty import Interval, percentiles
+from fastcop.risk.resampling import Share
+from fastcop.risk.uncertainty import Interval
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class BootstrapDraws(Printable):
     """Refits of a joint model to resampled records, as `JointFit.bootstrap` returns them.
 
-    Intervals are the central percentiles of the refits. ``draws[i]`` is one refitted `JointModel`.
+    ``draws[i]`` is one refitted `JointModel`. Every interval shows the uncertainty that comes
+    from the length of the record.
 
     Attributes
     ----------
@@ -43,61 +44,95 @@ class BootstrapDraws(Printable):
         Replicates whose fit did not converge. They are left out, with a warning.
     """
 
-    def __init__(
-        self, refitter: Refitter, method: str, n_resamples: int, key: int, n_jobs: int | None
-    ) -> None:
-        task = functools.partial(refitter.replicates, method == "parametric", key)
-        pieces = pool.distribute(task, n_resamples, grain=8, n_jobs=n_jobs, label="bootstrap")
-        rows, statuses = (np.concatenate(part) for part in zip(*pieces, strict=True))
-        self.model, self.method, self.n_resamples = refitter.model, method, n_resamples
-        self.n_boundary, self.n_failed = (int(np.sum(statuses == s)) for s in (BOUNDARY, FAILED))
-        if self.n_failed == n_resamples:
+    model: JointModel
+    method: str
+    n_resamples: int
+    n_boundary: int
+    n_failed: int
+    _shares: tuple[Share, ...]
+    _left_out: Array
+    _n_jobs: int | None
+
+    @classmethod
+    def _run(
+        cls,
+        plans: Sequence[tuple[Refitter, int]],
+        method: str,
+        corrected: bool,
+        key: int,
+        n_jobs: int | None,
+    ) -> "BootstrapDraws":
+        """Run each (refitter, count); the first refitter is that of the fitted model."""
+        parametric, fitted = method == "parametric", plans[0][0]
+        shares = tuple(
+            resampling.resample(refitter, parametric, count, key ^ k, n_jobs)
+            for k, (refitter, count) in enumerate(plans)
+        )
+        total, failed = sum(count for _, count in plans), sum(s.n_failed for s in shares)
+        if failed == total:
             raise DataError("no bootstrap replicate could be fitted; choose simpler families")
-        if self.n_failed:
+        if failed:
             warn(
-                f"{self.n_failed} of {n_resamples} bootstrap replicates could not be fitted and "
-                "are left out of the intervals"
+                f"{failed} of {total} bootstrap replicates could not be fitted and are left out "
+                "of the intervals"
             )
-        self._refitter, self._rows = refitter, rows[statuses != FAILED]
-        self._ensemble = Replicates(self.model, self._rows, refitter.estimators, n_jobs)
+        left_out = resampling.jackknife(fitted, n_jobs) if corrected else np.empty((0, 0))
+        boundary = sum(share.n_boundary for share in shares)
+        return cls(fitted.model, method, total, boundary, failed, shares, left_out, n_jobs)
 
     def _first(self, count: int) -> "BootstrapDraws":
-        """Return the first replicates, for questions that cost much more than a refit."""
-        some, whole = copy.copy(self), self._ensemble
-        some._rows = self._rows[:count]
-        some._ensemble = Replicates(self.model, some._rows, whole.estimators, whole.n_jobs)
-        return some
+        """Return fewer replicates, for questions that cost much more than a refit."""
+        fraction = min(1.0, count / len(self))
+        return replace(self, _shares=tuple(share.first(fraction) for share in self._shares))
+
+    @functools.cached_property
+    def _members(self) -> list[tuple[Refitter, Array]]:
+        return [(share.refitter, row) for share in self._shares for row in share.rows]
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return sum(len(share.rows) for share in self._shares)
 
     def __getitem__(self, index: int) -> JointModel:
-        return self._refitter.build(self._rows[index])
+        refitter, row = self._members[index]
+        return refitter.build(row)
 
     def __iter__(self) -> Iterator[JointModel]:
-        return map(self._refitter.build, self._rows)
+        return (refitter.build(row) for refitter, row in self._members)
 
     def __str__(self) -> str:
+        families = f" over {len(self._shares)} copulas" if self._shares[1:] else ""
         return (
-            f"{self.n_resamples} {self.method} bootstrap replicates "
+            f"{self.n_resamples} {self.method} bootstrap replicates{families} "
             f"({self.n_boundary} on a boundary, {self.n_failed} failed)"
         )
 
+    def _evaluate(self, function: Callable[[Replicates], Array]) -> tuple[Array, Array, Array]:
+        return resampling.evaluate(function, self._shares, self._left_out, self._n_jobs)
+
     def interval(self, statistic: Callable[[JointModel], Any], *, level: float = 0.95) -> Interval:
         """Return the interval of any number, or array, computed from a model."""
-        values = checks.floats("the statistic", [statistic(model) for model in self])
+
+        def of_each(members: Replicates) -> Array:
+            models = (rebuild(members.model, members.estimators, row) for row in members.rows)
+            return checks.floats("the statistic", [statistic(model) for model in models])
+
+        values, centres, left_out = self._evaluate(of_each)
         if np.isnan(values).any():
             raise ValueError("the statistic is NaN for some replicates; define it for every model")
-        return percentiles(values, level)
+        return resampling.interval(values, centres, left_out, level)
+
+    def _periods(self, query: Query, members: Replicates) -> Array:
+        years = periods.to_period(periods.probability(members, query), self.model.events_per_year)
+        return query.shaped(years)
 
     def return_periods(self, x: ArrayLike | Values, **question: Any) -> Array:
         """Return `JointModel.return_period` for every replicate, along a new first axis.
 
         It is NaN for a replicate that holds the condition to be impossible.
         """
-        query = Query.of(self.model.names, x, **question)
-        p = periods.probability(self._ensemble, query)
-        return query.shaped(periods.to_period(p, self.model.events_per_year))
+        return self._evaluate(
+            functools.partial(self._periods, Query.of(self.model.names, x, **question))
+        )[0]
 
     def return_period_interval(
         self, x: ArrayLike | Values, *, level: float = 0.95, **question: Any
@@ -106,16 +141,17 @@ class BootstrapDraws(Printable):
 
         The upper end is infinite if enough replicates hold the event to be impossible.
         """
-        years = self.return_periods(x, **question)
-        undefined = np.isnan(years)
-        if undefined.any():
+        query = Query.of(self.model.names, x, **question)
+        years, centres, left_out = self._evaluate(functools.partial(self._periods, query))
+        ends = resampling.interval(years, centres, np.log(left_out), level)
+        # A few such replicates only move an end by as many places; more of them decide it.
+        if np.any(np.isnan(years).mean(axis=0) > (1.0 - level) / 2.0):
             warn(
-                f"up to {undefined.sum(axis=0).max()} of {len(self)} replicates hold the condition "
-                "to be impossible; they count against both ends of the interval"
+                f"up to {np.isnan(years).sum(axis=0).max()} of {len(self)} replicates hold the "
+                "condition to be impossible, so that interval has no bounds"
             )
-        shortest = percentiles(np.where(undefined, 1.0 / self.model.events_per_year, years), level)
-        longest = percentiles(np.where(undefined, np.inf, years), level)
-        return Interval(shortest.low, longest.high, level, shortest.uncertainty)
+        shortest = 1.0 / self.model.events_per_year
+        return Interval(np.maximum(ends.low, shortest), ends.high, level, ends.uncertainty)
 
     def scenario_table(
         self, x: Values, conditions: Values, *, level: float = 0.95
@@ -133,10 +169,16 @@ class BootstrapDraws(Printable):
         level: float = 0.95,
     ) -> dict[str, Interval]:
         """Return the interval of each variable of `JointModel.design_event`, one at a time."""
-        start = self.model._contour(period, kind, variables).most_likely()
-        contour = Contour(self._ensemble, period, kind, variables)
-        events = contour.values(contour.logits(contour.most_likely(start, 1e-3)[:, None]))[:, 0]
-        return {name: percentiles(events[:, k], level) for k, name in enumerate(contour.names)}
+        fitted = self.model._contour(period, kind, variables)
+        start = fitted.most_likely()
+
+        def events(members: Replicates) -> Array:
+            contour = Contour(members, period, kind, variables)
+            return contour.values(contour.logits(contour.most_likely(start, 1e-3)[:, None]))[:, 0]
+
+        ends = resampling.interval(*self._evaluate(events), level)
+        columns = zip(fitted.names, *ends, strict=True)
+        return {name: Interval(low, high, level, ends.uncertainty) for name, low, high in columns}
 
     def isoline_band(
         self,
@@ -149,25 +191,28 @@ class BootstrapDraws(Printable):
     ) -> "pd.DataFrame":
         """Return `JointModel.isoline` with a pointwise band, in "_low" and "_high" columns.
 
-        Through each point runs a line on which all variables grow together. The band holds the
-        central part of the places where the replicates' isolines cross that line.
+        Through each point runs a line on which all variables grow together. The band is the
+        interval of the place where the isoline crosses that line.
         """
         fitted = self.model._contour(period, kind, variables)
         frame = design.isoline(fitted, n_points)
-        points = frame.iloc[:, :-1].to_numpy()
-        quartiles = np.array([[0.25, 0.75]])
+        points, quartiles = frame.iloc[:, :-1].to_numpy(), np.array([[0.25, 0.75]])
         heading = np.array(
             [np.diff(Ensemble(self.model).unfold(j, quartiles))[0, 0] for j in fitted.columns]
         )
-        contour = Contour(self._ensemble, period, kind, variables)
 
-        def excess(s: Array) -> Array:
-            x = points + s[..., None] * heading
-            return contour.excess(
-                {j: self._ensemble.fold(j, x[..., k]) for k, j in enumerate(fitted.columns)}
-            )
+        def crossings(members: Replicates) -> Array:
+            contour = Contour(members, period, kind, variables)
 
-        shifts = percentiles(solve_falling(excess, np.zeros((len(self), len(points)))), level)
+            def excess(s: Array) -> Array:
+                x = points + s[..., None] * heading
+                return contour.excess(
+                    {j: members.fold(j, x[..., k]) for k, j in enumerate(fitted.columns)}
+                )
+
+            return solve_falling(excess, np.zeros((members.size, len(points))))
+
+        shifts = resampling.interval(*self._evaluate(crossings), level)
         for suffix, shift in zip(("low", "high"), shifts, strict=True):
             for k, name in enumerate(fitted.names):
                 frame[f"{name}_{suffix}"] = points[:, k] + shift * heading[k]

@@ -26,6 +26,17 @@ def margin_of(copula: Copula, columns: Sequence[int]) -> Copula | None:
     return copula if len(columns) == copula.dim else copula._margin(list(columns))
 
 
+def rebuild(model: "JointModel", estimators: Sequence[Estimator], row: Array) -> "JointModel":
+    """Return the refit of a model that a row describes."""
+    theta, *rows = np.split(row, len(row) - WIDTH * np.arange(model.dim, 0, -1))
+    margins = [estimator.build(r) for estimator, r in zip(estimators, rows, strict=True)]
+    changed = {
+        "copula": model.copula._with_theta(theta),
+        "margins": dict(zip(model.names, margins, strict=True)),
+    }
+    return type(model)(**model._arguments | changed)
+
+
 class Ensemble:
     """A single model, as an ensemble of one."""
 
@@ -102,7 +113,7 @@ class Replicates(Ensemble):
     ) -> None:
         super().__init__(model, n_jobs)
         split = rows.shape[1] - WIDTH * model.dim
-        self.size, self.estimators = len(rows), tuple(estimators)
+        self.size, self.rows, self.estimators = len(rows), rows, tuple(estimators)
         self.thetas = np.ascontiguousarray(rows[:, :split])
         self.margin_rows = [part.copy() for part in np.split(rows[:, split:], model.dim, axis=1)]
         self._copulas: list[Copula] = []

@@ -28,6 +28,7 @@ from fastcop.risk.bootstrap import BootstrapDraws
 from fastcop.risk.model import JointModel
 from fastcop.risk.query import column_of
 from fastcop.risk.refitting import Refitter
+from fastcop.risk.resampling import share_out
 
 _BY_RANKS = ("mpl", "itau", "irho", "mcmc")
 _LABELS = ("year", "start", "end", "peak_date")
@@ -126,6 +127,7 @@ class JointFit(FitResult[JointModel]):
         n_resamples: int = 1000,
         *,
         method: str = "parametric",
+        interval: str = "bca",
         reselect: bool = True,
         rng: Seed = None,
         n_jobs: int | None = None,
@@ -137,9 +139,13 @@ class JointFit(FitResult[JointModel]):
         n_resamples : int
         method : {"parametric", "nonparametric"}
             Draw the records from the fitted model, or from the rows of the data.
+        interval : {"bca", "percentile"}
+            Efron's bias-corrected and accelerated intervals, or plain percentiles, which are
+            too narrow on the unsafe side for a short record.
         reselect : bool
-            Repeat the selection of each selected margin in every replicate, so that the intervals
-            carry the doubt about its family. The copula's family and structure are always kept.
+            Let the intervals carry the doubt about families that were selected. Each replicate
+            repeats the selection of the margins. The replicates are shared among the best 8
+            copulas within 6 of the winner's criterion, in proportion to exp(-criterion / 2).
         rng : int, Generator or None
         n_jobs : int, optional
 
@@ -150,13 +156,16 @@ class JointFit(FitResult[JointModel]):
         checks.choice("method", method, ("parametric", "nonparametric"))
         if not self.converged:
             raise ValueError("this fit did not converge, so it cannot be bootstrapped")
-        refitter = self._refitter
+        corrected = checks.choice("interval", interval, ("bca", "percentile")) == "bca"
+        count = checks.count("n_resamples", n_resamples, 2)
+        plans = [(self._refitter, count)]
         if reselect and self.method != "ml":
             details = [fit.details for fit in self.margin_fits.values()]
             estimators = tuple(d.get("selector", d["estimator"]) for d in details)
-            refitter = replace(refitter, estimators=estimators)
-        count = checks.count("n_resamples", n_resamples, 2)
-        return BootstrapDraws(refitter, method, count, checks.random_key(rng), n_jobs)
+            plans = share_out(
+                replace(self._refitter, estimators=estimators), self.copula_selection, count
+            )
+        return BootstrapDraws._run(plans, method, corrected, checks.random_key(rng), n_jobs)
 
 
 def _separate_errors(fits: Mapping[str, FitResult[Any]]) -> dict[str, Any]:
@@ -164,7 +173,8 @@ def _separate_errors(fits: Mapping[str, FitResult[Any]]) -> dict[str, Any]:
 
 
 def _bootstrap_errors(refitter: Refitter) -> dict[str, Any]:
-    params = [model.params for model in BootstrapDraws(refitter, "parametric", 1000, 0, None)]
+    draws = BootstrapDraws._run([(refitter, 1000)], "parametric", False, 0, None)
+    params = [model.params for model in draws]
     return {k: np.std([p[k] for p in params], axis=0, ddof=1)[()] for k in params[0]}
 
 

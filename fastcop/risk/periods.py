@@ -11,7 +11,7 @@ from fastcop._kernels.folded import fold_arrays, unfold
 from fastcop.copulas import kendall
 from fastcop.copulas.base import Copula
 from fastcop.copulas.importance import SILENT_ERROR
-from fastcop.risk.ensemble import Ensemble, Replicates
+from fastcop.risk.ensemble import Ensemble, Replicates, margin_of
 from fastcop.risk.query import KENDALL_KINDS, Columns, Query
 from fastcop.risk.survival_kendall import survival_tail
 
@@ -53,7 +53,8 @@ def _slope(ensemble: Ensemble, u: Limits, above: Columns, below: Columns, j: int
     """Return P(the orthant | U_j = u_j), by differentiating along U_j's logit."""
     if not above + below:
         return np.ones_like(u[j])
-    if len(above + below) == 1 or not ensemble.model.copula._has_orthant:
+    margin = margin_of(ensemble.model.copula, sorted((*above, *below, j)))
+    if (margin and margin.dim == 2) or not (margin or ensemble.model.copula)._has_orthant:
         return _by_density(ensemble, u, above, below, (j,))
     p, q, step = unfold(u[j]), unfold(-u[j]), 0.01
     sides = np.zeros((2, 2, *p.shape))

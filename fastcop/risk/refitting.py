@@ -12,6 +12,7 @@ from fastcop._kernels.copulas import program
 from fastcop._kernels.margins.interface import WIDTH
 from fastcop._kernels.risk import bootstrap, joint_likelihood
 from fastcop.margins.estimator import Estimator
+from fastcop.risk.ensemble import rebuild
 from fastcop.risk.model import JointModel
 from fastcop.risk.query import mask
 
@@ -53,13 +54,7 @@ class Refitter:
 
     def build(self, row: Array) -> JointModel:
         """Return the model that a result row describes."""
-        theta, *rows = np.split(row, len(row) - WIDTH * np.arange(self.model.dim, 0, -1))
-        margins = [estimator.build(r) for estimator, r in zip(self.estimators, rows, strict=True)]
-        changed = {
-            "copula": self.model.copula._with_theta(theta),
-            "margins": dict(zip(self.model.names, margins, strict=True)),
-        }
-        return JointModel(**self.model._arguments | changed)
+        return rebuild(self.model, self.estimators, row)
 
     def _plan(self) -> list[_Longs]:
         """Return the plan, the copula's code, and the other arrays that the plan points to."""
@@ -96,3 +91,12 @@ class Refitter:
             arrays[0], par, parent, self.data, n, parametric, key, start, count, rows, statuses
         )
         return rows, statuses
+
+    def leave_out(self, groups: int, start: int, stop: int) -> tuple[Array, _Longs]:
+        """Return the result rows and statuses of fits that each omit one group of events."""
+        arrays, rows = self._plan(), np.tile(self.parent(), (stop - start, 1))
+        membership, statuses = np.arange(self.data.shape[1]) % groups, []
+        for group, row in enumerate(rows, start):
+            kept = np.ascontiguousarray(self.data[:, membership != group])
+            statuses.append(bootstrap.refit_all(arrays[0], kept, kept.shape[1], row))
+        return rows, np.array(statuses, dtype=np.int64)

@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 
 from fastcop._base import checks
-from fastcop._base.checks import Array
 from fastcop._base.results import Printable
 
 MONTE_CARLO = "Monte Carlo error only"
@@ -31,7 +30,7 @@ class Interval(tuple[Any, Any]):
 
     def __new__(cls, low: Any, high: Any, level: float, uncertainty: str) -> Self:
         """Pair the two ends."""
-        self = super().__new__(cls, (low, high))
+        self = super().__new__(cls, (_plain(low), _plain(high)))
         self.level, self.uncertainty = level, uncertainty
         return self
 
@@ -60,14 +59,6 @@ def _short(value: Any) -> str:
 
 def _plain(value: Any) -> Any:
     return np.asarray(value).item() if np.ndim(value) == 0 else value
-
-
-def percentiles(values: Array, level: float) -> Interval:
-    """Return the central range along the first axis; order statistics cope with infinities."""
-    tail = (1.0 - checks.number("level", level, 0.0, 1.0)) / 2.0
-    low = np.quantile(values, tail, axis=0, method="lower")
-    high = np.quantile(values, 1.0 - tail, axis=0, method="higher")
-    return Interval(_plain(low), _plain(high), level, SHORT_RECORD)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

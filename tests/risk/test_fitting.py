@@ -1,4 +1,6 @@
 import pickle
+from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -34,6 +36,7 @@ def test_the_parts_are_the_separate_fits(floods, fit):
     assert pickle.loads(pickle.dumps(fit)).model == fit.model
 
 
+@pytest.mark.filterwarnings("ignore:.*about equally well")
 def test_automatic_choice_and_event_tables():
     events = fc.example_floods()
     fit = fc.JointModel.fit(events, margins={"peak": "gumbel"}, variables=["peak", "volume"])
@@ -84,11 +87,17 @@ def test_compiled_replicates_are_ordinary_fits_to_the_same_draws(floods, method,
 
 
 @pytest.mark.parametrize("method", ["parametric", "nonparametric"])
-def test_bootstrap_is_repeatable_and_as_wide_as_theory(fit, method):
+def test_bootstrap_is_repeatable_and_spreads_like_a_plain_loop(floods, fit, method):
     one, many = (fit.bootstrap(600, method=method, rng=0, n_jobs=k) for k in (1, 3))
     np.testing.assert_array_equal(one.return_periods(FLOOD), many.return_periods(FLOOD))
-    low, high = one.interval(lambda model: model.params["peak.loc"])
-    assert (high - low) / 3.92 == pytest.approx(fit.stderr["peak.loc"], rel=0.2)
+    rng, rows = np.random.default_rng(1), floods.to_numpy()
+    records = [
+        fit.model.sample(76, rng=rng) if method == "parametric" else rng.choice(rows, 76)
+        for _ in range(600)
+    ]
+    loop = [[GEV.fit(x[:, 1]).model.xi, fc.Gumbel.fit(x).model.theta] for x in records]
+    compiled = [[model.params["volume.xi"], model.copula.theta] for model in one]
+    assert stats.ks_2samp(loop, compiled).pvalue.min() > 0.001
     interval = one.return_period_interval(FLOOD, kind="and")
     assert interval.low < fit.model.return_period(FLOOD) < interval.high
     assert "record" in interval.uncertainty and pickle.loads(pickle.dumps(interval)).level == 0.95
@@ -150,6 +159,28 @@ def test_the_default_interval_covers_at_least_ninety_per_cent(fit):
     assert np.mean(covered, axis=0).min() >= 0.90
 
 
+def test_bca_is_scipys_on_the_same_replicates(floods):
+    fit = fc.JointModel.fit(floods, copula=fc.Gumbel, margins="normal")
+    draws = fit.bootstrap(4000, method="nonparametric", rng=0)
+    spread = lambda model: list(model.margins["volume"].params.values())[1]  # noqa: E731
+    known = SimpleNamespace(bootstrap_distribution=np.array([spread(model) for model in draws]))
+    expected = stats.bootstrap([floods["volume"]], np.std, n_resamples=0, bootstrap_result=known)
+    assert draws.interval(spread) == pytest.approx(expected.confidence_interval, rel=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*about equally well")
+def test_replicates_are_shared_among_copulas_by_their_akaike_weights(floods):
+    fit = fc.JointModel.fit(floods, copula=["gaussian", "frank", "gumbel-180", "joe"], margins=GEV)
+    weights = {f.model.name: np.exp(-f.aic / 2) for f in fit.copula_selection.fits.values()}
+    close = {name: w for name, w in weights.items() if w > max(weights.values()) / np.e**3}
+    counts = Counter(model.copula.name for model in fit.bootstrap(200, rng=0))
+    assert 1 < len(close) < 4
+    assert counts == pytest.approx(
+        {k: 200 * w / sum(close.values()) for k, w in close.items()}, abs=1
+    )
+    assert {type(m.copula) for m in fit.bootstrap(20, reselect=False)} == {type(fit.model.copula)}
+
+
 def test_boundary_replicates_are_counted_and_kept():
     x = fc.Gumbel.from_tau(0.05).sample(100, rng=4)
     draws = fc.JointModel.fit(x, copula=fc.Gumbel, margins="normal").bootstrap(300, rng=0)
@@ -165,7 +196,7 @@ def test_selection_is_repeated_in_each_replicate(floods):
 
 
 def test_design_bands(fit):
-    draws = fit.bootstrap(200, rng=0)
+    draws = fit.bootstrap(200, interval="percentile", rng=0)
     by_hand = draws.interval(lambda model: list(model.design_event(50).values()))
     bands = draws.design_event_interval(50)
     np.testing.assert_allclose(np.transpose([bands["peak"], bands["volume"]]), by_hand, rtol=1e-4)

@@ -23,13 +23,17 @@ DANUBE_TABLES = [
     (fc.Gumbel(2.67), "volume", "duration", [2, 7, 14, 28, 71, 142, 236],
      [2, 4, 8, 16, 39, 77, 99], [11, 19, 36, 70, 171, 339, 189]),
 ]  # fmt: skip
-LARGEST = {"peak": 10870, "volume": 25879, "duration": 52}
+LARGEST = {
+    "peak": 69.0,
+    "volume": 210.0,
+    "duration": 105.0,
+}  # the periods that Table 11 starts from
 
 
 @pytest.mark.parametrize(("copula", "a", "b", "both", "either", "one_only"), DANUBE_TABLES)
 def test_danube_tables(copula, a, b, both, either, one_only):
     model = fc.JointModel(copula, {a: DANUBE[a], b: DANUBE[b]})
-    x = np.vstack([levels(model, T), [LARGEST[a], LARGEST[b]]])
+    x = levels(model, np.vstack([T * [1, 1], [LARGEST[a], LARGEST[b]]]))
     # The paper rounds periods to whole years and theta to three digits.
     close = lambda printed: pytest.approx(printed, abs=0.55, rel=0.006)  # noqa: E731
     assert model.return_period(x, kind="and") == close(both)
