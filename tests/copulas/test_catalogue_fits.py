@@ -76,6 +76,6 @@ def test_no_fit_fails_near_independence(name):
 
 
 def test_a_weight_of_tawn_can_be_held_fixed():
-    result = fit("tawn", FAMILIES["tawn"](3, 1, 0.5).sample(3000, rng=0), psi1=1.0)
+    result = fit("tawn", FAMILIES["tawn"](3, 1, 0.5).sample(40_000, rng=0), psi1=1.0)
     assert (result.n_params, result.at_boundary, result.model.psi1) == (2, False, 1.0)
-    assert result.model.psi2 == pytest.approx(0.5, abs=0.04)
+    assert result.model.psi2 == pytest.approx(0.5, abs=0.02)

@@ -5,10 +5,26 @@ The scores are x = -log u and y = -log v.
 
 from fastcop._kernels.arithmetic import maximum, minimum, select
 from fastcop._kernels.copulas.pair import exponential_scores
-from fastcop._kernels.copulas.scored import exchangeable, exponential_pairs, off_zero
+from fastcop._kernels.copulas.scored import (
+    decay,
+    exchangeable,
+    exponential_pairs,
+    off_zero,
+    rise,
+    softplus,
+)
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, kernel
 from fastcop._kernels.memory import stack
-from fastcop._kernels.vmath import exp, exp_and_expm1, expm1, log, log1p, log1pexp
+from fastcop._kernels.vmath import (
+    exp,
+    exp_and_expm1,
+    expm1,
+    expm1_usual,
+    log,
+    log1p,
+    log_sum_usual,
+    log_usual,
+)
 
 # Where the columns of the work block start. A is the larger of u^-theta - 1 and v^-theta - 1.
 _GAP = 0  # log(A / the smaller one)
@@ -37,9 +53,9 @@ def _terms(par: Doubles, x: Doubles, y: Doubles, work: Doubles, n: int) -> None:
     for i in range(n):
         work[_GROWTH + i] = by_delta * log1p(work[_GROWTH + i])
     for i in range(n):
-        rise = expm1(work[_GROWTH + i])
-        work[_INVERSE + i] /= share[i] * (1.0 + rise)
-        share[i] *= rise
+        extra = expm1(work[_GROWTH + i])
+        work[_INVERSE + i] /= share[i] * (1.0 + extra)
+        share[i] *= extra
     for i in range(n):
         z = theta * share[i]
         work[_DROP + i] = select(z < 1e-17, share[i], by_theta * log1p(z))
@@ -89,19 +105,19 @@ def sample(
     exponential_pairs(key, stream, row, x, m, n)
     exponential_pairs(key, stream + 1, row, e, share, n)
     for i in range(n):
-        out[i], share[i] = exp(-x[i]), -expm1(-theta * x[i])
+        out[i], share[i] = decay(x[i]), rise(theta * x[i])
     for i in range(n):
-        m[i] = expm1(theta / (1.0 + theta) * m[i]) / share[i]
+        m[i] = expm1_usual(theta / (1.0 + theta) * m[i]) / share[i]
     for i in range(n):
-        m[i] = minimum(log1p(m[i]), rate * e[i])
+        m[i] = minimum(log_sum_usual(1.0, m[i]), rate * e[i])
     for i in range(n):
-        e[i] = -expm1(-delta * m[i])
+        e[i] = rise(delta * m[i])
     for i in range(n):
-        m[i] += theta * x[i] + log(share[i]) + log(e[i]) / delta
+        m[i] += theta * x[i] + log_usual(share[i]) + log_usual(e[i]) / delta
     for i in range(n):
-        m[i] = log1pexp(m[i]) / theta
+        m[i] = softplus(m[i]) / theta
     for i in range(n):
-        out[BLOCK + i] = exp(-m[i])
+        out[BLOCK + i] = decay(m[i])
 
 
 KERNELS = exchangeable(exponential_scores, logpdf, log_h, masses, sample=sample)

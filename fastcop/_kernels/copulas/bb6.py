@@ -3,9 +3,10 @@
 from fastcop._kernels.arithmetic import maximum, minimum, select
 from fastcop._kernels.copulas import joe_power
 from fastcop._kernels.copulas.joe_power import BEND, FAR, NEAR, RISE, SLOPE_FAR, SLOPE_NEAR, SMALL
+from fastcop._kernels.copulas.scored import log_rise
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, kernel
 from fastcop._kernels.memory import stack
-from fastcop._kernels.vmath import exp, expm1, log, log1mexp, log1p
+from fastcop._kernels.vmath import exp, expm1, log, log1p, log_sum_usual
 
 
 @kernel
@@ -34,9 +35,9 @@ def _partner(par: Doubles, x: Doubles, e: Doubles, y: Doubles, n: int) -> None:
     delta, m = par[1], stack(BLOCK)
     rate = 1.0 / maximum(delta - 1.0, 1e-60)
     for i in range(n):
-        m[i] = minimum(log1p(minimum(y[i], e[i]) / x[i]), rate * e[BLOCK + i])
+        m[i] = minimum(log_sum_usual(1.0, minimum(y[i], e[i]) / x[i]), rate * e[BLOCK + i])
     for i in range(n):
-        m[i] += log1mexp(-delta * m[i]) / delta
+        m[i] += log_rise(delta * m[i]) / delta
     for i in range(n):
         y[i] = x[i] * exp(m[i])
 

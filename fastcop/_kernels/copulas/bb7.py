@@ -3,10 +3,10 @@
 from fastcop._kernels.arithmetic import minimum, select
 from fastcop._kernels.copulas import joe_power
 from fastcop._kernels.copulas.joe_power import BEND, FAR, NEAR, RISE, SLOPE_FAR, SLOPE_NEAR, SMALL
-from fastcop._kernels.copulas.scored import off_zero
+from fastcop._kernels.copulas.scored import log_rise, off_zero, softplus
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, kernel
 from fastcop._kernels.memory import stack
-from fastcop._kernels.vmath import exp, expm1, log1mexp, log1p, log1pexp
+from fastcop._kernels.vmath import exp, expm1, log1p
 
 
 @kernel
@@ -32,9 +32,9 @@ def _partner(par: Doubles, x: Doubles, e: Doubles, y: Doubles, n: int) -> None:
     delta = off_zero(par[1])
     for i in range(n):
         lift = delta * minimum(y[i], e[i] / (1.0 + delta))
-        y[i] = delta * x[i] + lift + log1mexp(-lift)
+        y[i] = delta * x[i] + lift + log_rise(lift)
     for i in range(n):
-        y[i] = log1pexp(y[i]) / delta
+        y[i] = softplus(y[i]) / delta
 
 
 @kernel

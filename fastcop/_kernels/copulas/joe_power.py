@@ -8,19 +8,26 @@ reads the columns up to FAR of a work block and writes the rest.
 from fastcop._kernels.arithmetic import maximum, minimum, select
 from fastcop._kernels.copulas import joe
 from fastcop._kernels.copulas.pair import PairKernels, call_pair
-from fastcop._kernels.copulas.scored import TWO_COLUMNS, bind, exchangeable, exponential_pairs
-from fastcop._kernels.folded import from_log
+from fastcop._kernels.copulas.scored import (
+    TWO_COLUMNS,
+    bind,
+    decay,
+    exchangeable,
+    exponential_pairs,
+    log_rise,
+    rise,
+)
 from fastcop._kernels.jit import BLOCK, Doubles, Kernel, kernel
 from fastcop._kernels.memory import at, stack
 from fastcop._kernels.vmath import (
     LN2,
-    exp,
     exp_and_expm1,
     expm1,
+    expm1_usual,
     exps,
-    log1mexp,
     log1p,
     log_shifted,
+    log_sum_usual,
 )
 
 # Where the columns of the work block start.
@@ -56,8 +63,8 @@ def _terms(join: int, par: Doubles, s: Doubles, t: Doubles, work: Doubles, n: in
     _margin(par[0], far, at(work, FAR - NEAR), n)
     call_pair(join, par, near, far, work, n)
     for i in range(n):
-        x, rise = work[NEAR + i], work[RISE + i]
-        near[i] = select(x < SMALL, rise, -expm1(-x * rise) * work[REST + i] / work[POWER + i])
+        x, extra = work[NEAR + i], work[RISE + i]
+        near[i] = select(x < SMALL, extra, -expm1(-x * extra) * work[REST + i] / work[POWER + i])
     for i in range(n):
         work[_G + i], work[_WHOLE + i] = log1p(near[i]), work[POWER + i] * (1.0 + near[i])
 
@@ -115,18 +122,18 @@ def draw(partner: int, par: Doubles, key: int, stream: int, row: int, out: Doubl
     exponential_pairs(key, stream + 1, row, e, at(e, BLOCK), n)
     for i in range(n):
         # Where a would underflow, b is proportional to it.
-        out[i], shift[i] = -exp(-s[i]), maximum(s[i] - 400.0 / theta, 0.0)
+        out[i], shift[i] = -decay(s[i]), maximum(s[i] - 400.0 / theta, 0.0)
         s[i] = minimum(s[i], 400.0 / theta)
     _margin(theta, s, work, n)
     for i in range(n):
-        y[i] = minimum(expm1(rate * y[i]) * work[POWER + i] / work[REST + i], 1.0)
+        y[i] = expm1_usual(minimum(rate * y[i], 700.0)) * work[POWER + i] / work[REST + i]
     for i in range(n):
-        y[i] = -log1p(-y[i])
+        y[i] = select(y[i] < 1.0, -log_sum_usual(1.0, -y[i]), 1e30)
     call_pair(partner, par, at(work, NEAR), e, y, n)
     for i in range(n):
-        y[i] = log1mexp(-y[i]) / theta - shift[i]
+        y[i] = shift[i] - log_rise(y[i]) / theta
     for i in range(n):
-        out[BLOCK + i] = -from_log(y[i])
+        out[BLOCK + i] = select(y[i] > LN2, -decay(y[i]), rise(y[i]))
 
 
 def joined_by(join: Kernel, sample: Kernel) -> PairKernels:

@@ -24,7 +24,15 @@ from fastcop._kernels.folded import from_log, lower, upper
 from fastcop._kernels.jit import BLOCK, Doubles, Kernel, address_of, inline, kernel, kernel_around
 from fastcop._kernels.memory import fill, stack, stack_longs
 from fastcop._kernels.philox import uniform_pairs
-from fastcop._kernels.vmath import exp, log, log1mexp, log_usual
+from fastcop._kernels.vmath import (
+    exp,
+    exp_usual,
+    expm1_usual,
+    log,
+    log1mexp,
+    log_sum_usual,
+    log_usual,
+)
 
 TWO_COLUMNS = 2 * BLOCK
 
@@ -195,6 +203,33 @@ def exponential_pairs(key: int, stream: int, row: int, a: Doubles, b: Doubles, n
     uniform_pairs(key, stream, row, a, b, n)
     for i in range(n):
         a[i], b[i] = -log_usual(a[i]), -log_usual(b[i])
+
+
+# Samplers meet only finite arguments, and e^-700 is as good as 0 to them, so these are cheaper.
+
+
+@inline
+def decay(x: float) -> float:
+    """Return e^-x for x >= 0."""
+    return exp_usual(-minimum(x, 700.0))
+
+
+@inline
+def rise(x: float) -> float:
+    """Return 1 - e^-x for x >= 0."""
+    return -expm1_usual(-minimum(x, 700.0))
+
+
+@inline
+def log_rise(x: float) -> float:
+    """Return log(1 - e^-x) for x >= 1e-300."""
+    return log_sum_usual(select(x > 0.5, 1.0, 0.0), select(x > 0.5, -decay(x), rise(x)))
+
+
+@inline
+def softplus(x: float) -> float:
+    """Return log(1 + e^x)."""
+    return maximum(x, 0.0) + log_sum_usual(1.0, decay(abs(x)))
 
 
 @inline
