@@ -65,7 +65,7 @@ def test_student_of_r(r_copula):
         (fc.Clayton(2), {}),
         (fc.Gumbel(2).rotate(90), {"rotation": 90}),
         (fc.Frank(5), {"method": "itau"}),
-        (fc.Gumbel(2), {"method": "irho"}),
+        (fc.Gaussian(0.7), {"method": "irho"}),
         (fc.Gumbel(2), {"method": "ml"}),
         (fc.Clayton(1.5, dim=3), {}),
         (fc.Clayton(1.5, dim=3), {"method": "itau"}),

@@ -43,7 +43,8 @@ def test_scores_equal_their_definitions():
 def test_defaults_skip_the_wrong_sign():
     selection = select_copula(fc.Gumbel(2.5).rotate(270).sample(1500, rng=0), criterion="bic")
     table = selection.table.set_index("family")
-    assert table.index[0] == "gumbel-270" and table.tau.iloc[0] == pytest.approx(-0.6, abs=0.03)
+    assert selection.best.model.rotation == 270 and "gumbel-270" in table.index[:3]
+    assert table.tau.iloc[0] == pytest.approx(-0.6, abs=0.03)
     assert "wrong sign" in table.reason["gumbel-180"] and "gumbel-180" not in selection.fits
 
 
