@@ -45,7 +45,7 @@ class _Suite(NamedTuple):
 
 
 SUITES = {
-    "samplers": _Suite(("clayton", "gumbel", "frank", "joe"), (2, 10), (0.2, 0.8), 10**5, 1000),
+    "samplers": _Suite(("clayton", "gumbel", "frank", "joe"), (2, 5), (0.2, 0.8), 10**5, 1000),
     "estimators": _Suite(("clayton", "gumbel", "frank", "gaussian"), (2,), (0.5,), 10**4, 200),
     "tests": _Suite(("clayton", "gumbel"), (2,), (0.5,), 300, 200),
     "peers": _Suite(("clayton", "gumbel", "gaussian"), (2,), (0.5,), 10**5, 1000),

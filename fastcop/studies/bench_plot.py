@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from fastcop._base.text import printable
 from fastcop.studies.bench import Benchmark, case_label
@@ -52,7 +52,10 @@ def plot_times(result: Benchmark, ax: Axes | None) -> Axes:
     threads = result.machine["threads"]
     ax.set(xscale="log", ylim=(len(races) - 0.5, -0.5))
     ax.set_xlabel(f"median time in ms, with its spread ({threads} thread{'s' * (threads > 1)})")
+    low, high = ax.get_xlim()
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
     ax.grid(axis="x", color="0.85")
     failed = {row["algorithm"] for row in result.rows if not row["runs"]}
     entries = [(printable(k) + " (failed in some)" * (k in failed), v) for k, v in styles.items()]

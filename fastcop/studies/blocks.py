@@ -249,7 +249,7 @@ class Refits:
         return found
 
     def interval(
-        self, rng: np.random.Generator, n: int, interval: str, *, level: float, n_resamples: int
+        self, rng: np.random.Generator, n: int, *, level: float, **options: Any
     ) -> dict[str, Any]:
         """Do with one record just what a user does: fit, bootstrap, and read off the interval."""
         model, copula = self.model, self.model.copula
@@ -269,7 +269,7 @@ class Refits:
                 reverse=model.reverse,
                 copula_options={"rotation": getattr(copula, "rotation", 0)},
             )
-            draws = fit.bootstrap(n_resamples, method=interval, rng=rng)
+            draws = fit.bootstrap(method=options.pop("bootstrap"), rng=rng, **options)
             low, high = draws.return_period_interval(self.x, level=level, **self.question)
             estimate = fit.model.return_period(self.x, **self.question)
         return {"estimate": estimate, "low": low, "high": high, "boundary": fit.at_boundary}

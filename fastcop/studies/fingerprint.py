@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-_DEEPEST = 20
+_DEEPEST, _DEEPEST_OBJECT = 20, 6
 
 
 def digest(value: Any) -> str:
@@ -115,7 +115,9 @@ class Describer:
         if dataclasses.is_dataclass(value):
             fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
             return [fields, *behaviour] if behaviour else fields
-        public = {k: v for k, v in getattr(value, "__dict__", {}).items() if k[0] != "_"}
+        # Any other object may be a door to half the process, as a logger or a client is.
+        held = getattr(value, "__dict__", {}) if len(self._open) <= _DEEPEST_OBJECT else {}
+        public = {k: v for k, v in held.items() if k[0] != "_"}
         return [re.sub(r"^<.* at 0x\w+>$| at 0x\w+", "", repr(value)), public, *behaviour]
 
     def _function(self, function: FunctionType) -> Any:

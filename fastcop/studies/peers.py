@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastcop._base.checks import Array
+from fastcop._base.errors import warn
 from fastcop.copulas.base import Copula
 
 
@@ -110,9 +111,11 @@ _ADAPTERS = {
 
 def peers_of(copula: Copula, threads: int = 2) -> dict[str, Peer]:
     """Return the installed libraries that have this copula, by package name."""
-    found = {
-        name: adapter(importlib.import_module(name), copula, threads)
-        for name, adapter in _ADAPTERS.items()
-        if importlib.util.find_spec(name)
-    }
+    found = {}
+    for name, adapter in _ADAPTERS.items():
+        try:
+            if importlib.util.find_spec(name):
+                found[name] = adapter(importlib.import_module(name), copula, threads)
+        except Exception as error:  # a broken installation, or a release with another interface
+            warn(f"{name} is installed but left out, since it failed on {copula}: {error!r}")
     return {name: peer for name, peer in found.items() if peer}

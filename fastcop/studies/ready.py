@@ -52,6 +52,11 @@ def _sizes(n: Sizes) -> list[int]:
     return [checks.count("n", size, FEWEST_ROWS) for size in axis("n", n)]
 
 
+def _words(name: str, given: Words | None, allowed: Sequence[str]) -> list[str]:
+    words = axis(name, allowed[0] if given is None else given)
+    return [checks.choice(name, word, allowed) for word in words]
+
+
 def _by_cell(frame: pd.DataFrame, cells: list[Cell]) -> list[tuple[Cell, pd.DataFrame]]:
     each = len(frame) // len(cells)
     return [(cell, frame.iloc[k * each : (k + 1) * each]) for k, cell in enumerate(cells)]
@@ -194,6 +199,7 @@ def coverage_study(
     n: Sizes,
     *,
     interval: Words | None = None,
+    bootstrap: Words = "parametric",
     level: float = 0.95,
     method: str = "mpl",
     margin_method: str = "mle",
@@ -218,9 +224,10 @@ def coverage_study(
     n : int or list of int
         The numbers of events in a record.
     interval : str or list of str, optional
-        For a joint model "parametric" (the default) or "nonparametric", as in
-        `JointFit.bootstrap`. For a margin "studentized" (the default) or "percentile", as in
-        `return_levels`.
+        For a joint model "bca" (the default) or "percentile", as in `JointFit.bootstrap`. For a
+        margin "studentized" (the default) or "percentile", as in `return_levels`.
+    bootstrap : str or list of str
+        "parametric", or for a joint model also "nonparametric".
     level : float
         The nominal coverage.
     method : {"mpl", "itau", "irho", "ifm"}
@@ -242,18 +249,18 @@ def coverage_study(
     resamples = checks.count("n_resamples", n_resamples, math.ceil(2.0 / (1.0 - level) - 1e-9) - 1)
     replicate: Any
     if isinstance(model, Margin):
-        if question:
-            raise ValueError(f"{', '.join(question)} can only go with a JointModel")
+        if question or bootstrap != "parametric":
+            raise ValueError(f"{', '.join(question) or 'bootstrap'} can only go with a JointModel")
         blocks.margin_estimator(model, margin_method)
         period, kinds = checks.number("x, the return period,", x), ("studentized", "percentile")
-        truth = float(model.return_level(period))
+        truth, grid = float(model.return_level(period)), {}
         replicate = functools.partial(blocks.level_interval, model, period, margin_method)
     else:
         refits = blocks.Refits(model, x, question, method, margin_method)
-        truth, replicate, kinds = refits.truth(), refits.interval, ("parametric", "nonparametric")
-    wanted = axis("interval", kinds[0] if interval is None else interval)
+        truth, replicate, kinds = refits.truth(), refits.interval, ("bca", "percentile")
+        grid = {"bootstrap": _words("bootstrap", bootstrap, ("parametric", "nonparametric"))}
     cells = engine.cells_of(
-        {"n": _sizes(n), "interval": [checks.choice("interval", k, kinds) for k in wanted]}
+        {"n": _sizes(n), **grid, "interval": _words("interval", interval, kinds)}
     )
     replicate = functools.partial(replicate, level=level, n_resamples=resamples)
     settings = engine.Settings(n_replicates, rng, n_jobs, checkpoint, progress)

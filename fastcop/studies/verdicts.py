@@ -34,6 +34,20 @@ def _uniformity(column: Array) -> float:
     return 2.0 * np.exp(-2.0 * n * distance**2)
 
 
+def _moments(w: Array) -> Array:
+    """Bound, by Bernstein's inequality, the p-values of Neyman's smooth test of independence.
+
+    For independent uniforms, a product of orthonormal Legendre polynomials of different columns
+    has mean 0 and variance 1. These means see a small error in a parameter long before counts do.
+    """
+    n, d = w.shape
+    peaks = np.tile(np.sqrt([3.0, 5.0, 7.0]), d)
+    terms = np.polynomial.legendre.legvander(2.0 * w - 1.0, 3)[..., 1:].reshape(n, -1) * peaks
+    means, column = np.abs(terms.T @ terms) / n, np.arange(3 * d) // 3
+    bounds = 2.0 * np.exp(-n * means**2 / (2.0 + 2.0 / 3.0 * np.outer(peaks, peaks) * means))
+    return bounds[column[:, None] < column]
+
+
 def _evidence(copula: Copula, u: Array) -> Iterator[tuple[str, Any]]:
     """Yield each way of being wrong, with the p-values against it."""
     n, d = u.shape
@@ -57,6 +71,7 @@ def _evidence(copula: Copula, u: Array) -> Iterator[tuple[str, Any]]:
         yield f"columns {j} and {k} have the wrong dependence", found
     # Right pairs do not make a right whole.
     w = copula.rosenblatt(u)
+    yield "the sample has the wrong dependence", _moments(w)
     yield "the Rosenblatt transform is not uniform", [_uniformity(column) for column in w.T]
     corners = _binomial(np.searchsorted(np.sort(w.max(axis=1)), _LEVELS ** (1 / d)), n, _LEVELS)
     yield "the Rosenblatt transform is not independent", corners
@@ -75,7 +90,7 @@ def sample_fault(copula: Copula, n: int, sample: Any) -> str:
     limit = FALSE_ALARM / sum(len(pvalues) for _, pvalues in found)
     for what, pvalues in found:
         if not pvalues.min() >= limit:
-            return f"{what} (p = {pvalues.min():.0e})"
+            return f"{what} (p <= {max(pvalues.min(), 1e-99):.0e})"
     repeats = n - len(np.unique(u @ np.sqrt(np.arange(2, copula.dim + 2))))
     return f"{repeats} rows repeat others" if repeats > 0.001 * n + 2 else ""
 

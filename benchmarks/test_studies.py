@@ -1,0 +1,98 @@
+import subprocess
+import sys
+from functools import partial
+
+import joblib
+import pytest
+
+import fastcop as fc
+from fastcop._kernels import pool
+from fastcop.studies import estimator_study, gof_study, run_study
+from fastcop.studies.timing import timings
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
+MODEL = fc.JointModel(fc.Gumbel(2), [fc.margins.GEV(100, 30, 0.1)] * 2)
+
+
+def best(work):
+    work()  # compiles, and starts the workers
+    return min(timings(work, least=2))
+
+
+def verdict(met):
+    return "" if met else ", missed"
+
+
+def p_value(rng):
+    return {"p": fc.gof_test(fc.Gumbel, fc.Gumbel(2).sample(100, rng=rng), rng=rng).pvalue}
+
+
+STUDIES = {
+    "estimator_study, 40,000 Gumbel fits": partial(
+        estimator_study, fc.Gumbel(2), 100, n_replicates=40_000
+    ),
+    "gof_study, 60 tests": partial(gof_study, fc.Gumbel(2), fc.Gumbel, 100, n_replicates=60),
+    "run_study on processes, 60 tests": partial(run_study, p_value, n_replicates=60),
+}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_two_cores_against_one(note, name):
+    one, two = (best(partial(STUDIES[name], n_jobs=n_jobs)) for n_jobs in (1, 2))
+    result = f"{one / two:.2f}× ({one:.2f} s to {two:.2f} s); target 1.7×{verdict(one > 1.7 * two)}"
+    note(f"two cores against one: {name}", result)
+
+
+@pytest.mark.parametrize(("n_jobs", "saved"), [(1, False), (1, True), (2, True)])
+def test_overhead(note, tmp_path, n_jobs, saved):
+    path, count = tmp_path / "study.jsonl" if saved else None, 20_000
+
+    def study():
+        run_study(
+            lambda rng, k: {"x": 1.5},
+            {"k": [0]},
+            n_replicates=count,
+            n_jobs=n_jobs,
+            checkpoint=path,
+        )
+        if path:
+            path.unlink()
+
+    each = 1e6 * best(study) / count
+    where = f"n_jobs={n_jobs}{', with a checkpoint' * saved}"
+    note(
+        f"study overhead, {where}", f"{each:.0f} µs a replicate; target 100 µs{verdict(each < 100)}"
+    )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+def test_memory_is_flat_in_the_number_of_draws(note):
+    script = """
+import re, fastcop as fc
+model = fc.JointModel(fc.Gumbel(2), [fc.margins.GEV(100, 30, 0.1)] * 2)
+def replicate(rng, n):
+    return {"hits": model.simulate_return_period([200, 200], n=n, rng=rng).hits}
+for n in (10**5, 10**8):
+    assert fc.run_study(replicate, {"n": n}, n_replicates=2, n_jobs=1)["hits"].min() > 0
+    print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+    output = subprocess.check_output([sys.executable, "-c", script])
+    small, large = (int(kilobytes) / 1024 for kilobytes in output.split())
+    note("peak memory of a study of 2e5 and of 2e8 draws", f"{small:.0f} MB and {large:.0f} MB")
+    assert large < small + 10
+
+
+def test_costs_behind_the_cluster_estimate(note, tmp_path):
+    from tests.studies.loopback import started
+
+    draws = best(partial(MODEL.simulate_return_period, [200, 200], n=3 * 10**7, rng=0, n_jobs=1))
+    note("one Gumbel pair drawn and counted, 1 thread", f"{1e9 * draws / 3e7:.1f} ns")
+    with started(tmp_path) as client, joblib.parallel_config(backend="dask", client=client):
+        cluster = pool.active_cluster(None)
+        tasks = best(lambda: list(cluster.unordered([int] * 200)))
+    note("an empty Dask task, there and back", f"{1e3 * tasks / 200:.1f} ms")
+
+
+def test_cost_of_a_gauge(note):
+    gauge = best(partial(fc.analyze, fc.example_floods(), n_jobs=1))
+    note("the default analysis of one gauge, 1 thread", f"{gauge:.1f} s")
