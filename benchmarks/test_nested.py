@@ -11,7 +11,7 @@ from fastcop.studies.peers import peers_of
 from fastcop.studies.timing import timings
 
 N = 10**6
-SCALE = 5  # the peers draw a fifth as many
+SCALE = 25  # the peers draw fewer; one of them would take a minute
 
 
 def nested_samplers(family, outer, inner):

@@ -280,7 +280,7 @@ class Nested(Copula):
         if method in INVERSIONS:
             return estimators.by_inversion, self.family._table(INVERSIONS[method], True)
         many = len(self._values) > _FEW_NODES
-        derivatives = estimators.outer_products.address if many else 0
+        derivatives = estimators.quasi_newton.address if many else 0
         return estimators.by_likelihood, [0, *self.family._positive.field(0), derivatives]
 
     def _orthant(self, u: Array, above: int, n_jobs: int | None = None) -> Array:

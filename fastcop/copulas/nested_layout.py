@@ -32,8 +32,9 @@ def tree_code(
 ) -> Code:
     """Return the code for a job, with the kernel and settings of `refit`."""
     nodes = len(parents) - dim
-    direct = frailties.sample if nodes == 1 else generator.sample_nested
-    direct = None if job.sampler == "conditional" else direct
+    direct = None if job.sampler == "conditional" else generator.sample_nested
+    if nodes == 1 and (job.sampler == "marshall-olkin" or (job.sampler == "auto" and not direct)):
+        direct = frailties.sample
     slots = {
         "sample": direct or program.sample_by_inversion,
         "logpdf": bundles.logpdf,
@@ -52,8 +53,8 @@ def tree_code(
     wanted = [  # in the order of the slots from CONVERT to PSI
         (generator.convert, evaluates),
         (generator.join, evaluates),
-        (generator.frailty, draws and nodes == 1),
-        (generator.psi, draws and (nodes == 1 or generator.exponential)),
+        (generator.frailty, draws and direct is frailties.sample),
+        (generator.psi, draws and (direct is frailties.sample or generator.exponential)),
     ]
     sizes = [1] * dim + [len(group) for group in members(parents, dim)] + [dim, dim]
     offsets = np.cumsum([0, *map(bundles.bundle_size, sizes)]).tolist()

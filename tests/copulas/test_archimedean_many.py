@@ -77,8 +77,8 @@ def test_the_kernel_alone_reaches_million_year_levels(copula):
 
 
 @members(5)
-def test_both_samplers_have_uniform_margins_and_the_right_tau(copula):
-    for method in ("marshall-olkin", "conditional"):
+def test_all_samplers_have_uniform_margins_and_the_right_tau(copula):
+    for method in ("auto", "marshall-olkin", "conditional"):
         u = copula.sample(4000, rng=11, method=method)
         assert min(stats.kstest(column, "uniform").pvalue for column in u.T[[0, 4]]) > 1e-4
         slack = 0.04 * math.sqrt(1 - copula.tau**2) * min(1, 10 * (1 - copula.tau)) + 2e-4

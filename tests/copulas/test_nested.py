@@ -10,6 +10,7 @@ from fastcop._base.errors import FastcopWarning
 from fastcop._base.status import BOUNDARY, CONVERGED
 from fastcop._kernels.copulas import program
 from fastcop.copulas.nested import Nested
+from fastcop.copulas.nested_orthants import _simulated
 from fastcop.copulas.registry import FAMILIES
 from tests.contract import Contract
 from tests.copulas import nested_twin as twin
@@ -85,6 +86,16 @@ def test_direct_samplers_of_a_deep_tree_transform_to_independence(family):
     copula = by_tau(family, (0.1, [(0.3, [5, (0.5, [(0.8, [0, 6, 3]), 2])]), (0.6, [1, 4])]))
     cells = (2 * copula.rosenblatt(copula.sample(100_000, rng=3))).astype(int) @ 2 ** np.arange(7)
     assert stats.chisquare(np.bincount(cells, minlength=128)).pvalue > 1e-3
+
+
+@every_family
+def test_the_simulated_last_resort_is_within_its_stated_error(family):
+    copula = by_tau(family, BUSHY)
+    for point, above in ((-1e-4 * np.linspace(1, 3, 6), -1), (np.linspace(0.6, 0.3, 6), 0b101100)):
+        value, error = _simulated(
+            family._generator, copula._parents, copula._theta, point, above, 1
+        )
+        assert abs(value / float(twin.orthant(copula, point, above)) - 1) < 5 * error < 0.02
 
 
 def test_the_case_that_the_richelieu_recipe_gets_wrong():

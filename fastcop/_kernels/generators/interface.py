@@ -71,7 +71,7 @@ class Generator:
     nests
         Whether a node may have inner nodes.
     sample_nested
-        SAMPLE for a tree with inner nodes, if the nested frailties allow one of bounded time.
+        SAMPLE for any tree, if the nested frailties allow one of bounded time.
     """
 
     convert: Kernel

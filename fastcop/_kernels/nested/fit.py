@@ -29,6 +29,7 @@ from fastcop._kernels.vmath import dot, total
 # of the way from its outer node to the top of the range, so the nesting condition is a box.
 _WHOLE = 10.0
 _STEP = 1e-5
+_CONTEXT = CONTEXT + 1  # and the memory of `quasi_newton`
 
 
 @kernel
@@ -50,54 +51,66 @@ def _objective(context: Longs, x: Doubles) -> float:
 
 
 @kernel
-def outer_products(context: Longs, x: Doubles, gradient: Doubles, hessian: Doubles) -> None:
-    """Take the Hessian from the rows' scores: 2 k evaluations, where differences take k^2 / 2.
-
-    The scores give its shape, and the true curvature along the coordinates gives its size.
-    """
+def _scores(context: Longs, x: Doubles, gradient: Doubles, products: Doubles) -> None:
+    """Write the sum of the rows' gradients, and the sum of their outer products."""
     code, data, n = longs_at(context[0]), doubles_at(context[1]), context[2]
     k, theta, field = code[NODES], doubles_at(context[3]), at(settings(code), 1)
-    centre, ahead, behind = stack(BLOCK), stack(BLOCK), stack(BLOCK)
-    scores = heap(k * BLOCK + k)
-    y, bend = column(scores, k), 0.0
+    ahead, behind, scores = stack(BLOCK), stack(BLOCK), heap(k * BLOCK + k)
+    y = column(scores, k)
+    copy(x, y, k)
     fill(gradient, 0.0, k)
-    fill(hessian, 0.0, k * k)
+    fill(products, 0.0, k * k)
     for start in range(0, n, BLOCK):
         m, block = min(BLOCK, n - start), at(data, code[DIM] * start)
-        copy(x, y, k)
-        _thetas(code, y, theta)
-        call_block(code[LOGPDF], code, theta, block, centre, m)
         for j in range(k):
-            low = 0.0 if j else math.asinh(from_bits(field[2]))
-            forth, back = _STEP, minimum(_STEP, x[j] - low)
+            back = minimum(_STEP, x[j] - (0.0 if j else math.asinh(from_bits(field[2]))))
             for side in range(2):
-                y[j] = x[j] - back if side else x[j] + forth
+                y[j] = x[j] - back if side else x[j] + _STEP
                 _thetas(code, y, theta)
                 call_block(code[LOGPDF], code, theta, block, behind if side else ahead, m)
             y[j], score = x[j], column(scores, j)
             for i in range(m):
-                score[i] = (behind[i] - ahead[i]) / (forth + back)
-                centred = (2.0 * centre[i] - ahead[i] - behind[i]) / (_STEP * _STEP)
-                bend += centred if back == forth else score[i] * score[i]
+                score[i] = (behind[i] - ahead[i]) / (_STEP + back)
             gradient[j] += total(score, m)
             for other in range(j + 1):
-                hessian[j * k + other] += dot(score, column(scores, other), m)
-    trace = 0.0
-    for j in range(k):
-        trace += hessian[j * k + j]
-    size = minimum(maximum(bend / trace, 0.01), 10.0) if trace > 0.0 else 1.0
-    for j in range(k):
-        for other in range(j + 1):
-            hessian[j * k + other] = hessian[other * k + j] = size * hessian[j * k + other]
+                products[j * k + other] += dot(score, column(scores, other), m)
+                products[other * k + j] = products[j * k + other]
     release(scores)
 
 
 @kernel
+def quasi_newton(context: Longs, x: Doubles, gradient: Doubles, hessian: Doubles) -> None:
+    """Differentiate in 2 k evaluations, where second differences take k^2 / 2.
+
+    The Hessian starts as the outer product of the rows' scores and learns by the BFGS update.
+    """
+    k, move = longs_at(context[0])[NODES], doubles_at(context[CONTEXT])
+    change, image, learnt = at(move, k), at(move, 2 * k), at(move, 3 * k)
+    _scores(context, x, gradient, hessian)
+    for j in range(k):
+        move[j], change[j] = x[j] - move[j], gradient[j] - change[j]
+    for j in range(k):
+        image[j] = dot(at(learnt, j * k), move, k)
+    found, expected = dot(move, change, k), dot(move, image, k)
+    # The curvature has changed too much after a long step, or one that was far from the model.
+    if dot(move, move, k) < 0.25 and 0.0 < 0.02 * expected < found < 50.0 * expected:
+        for i in range(k):
+            for j in range(k):
+                correction = change[i] * change[j] / found - image[i] * image[j] / expected
+                hessian[i * k + j] = learnt[i * k + j] + correction
+    copy(x, move, k)
+    copy(gradient, change, k)
+    copy(hessian, learnt, k * k)
+
+
+@kernel
 def by_likelihood(code: Longs, u: Doubles, n: int, theta: Doubles) -> int:
-    """Serve as REFIT. The settings are 0, theta's FIELDS, and 0 or where `outer_products` is."""
-    k, field, context = code[NODES], at(settings(code), 1), stack_longs(CONTEXT)
-    x, top = heap(3 * k + 1), math.asinh(from_bits(field[3]))
-    box = at(x, k + 1)
+    """Serve as REFIT. The settings are 0, theta's FIELDS, and 0 or where `quasi_newton` is."""
+    k, field, context = code[NODES], at(settings(code), 1), stack_longs(_CONTEXT)
+    x, top = heap(k * (k + 6) + 1), math.asinh(from_bits(field[3]))
+    box, memory = at(x, k + 1), at(x, 3 * k + 1)
+    fill(memory, 0.0, k * (k + 3))
+    context[CONTEXT] = location(memory)
     x[0], box[0], box[k] = math.asinh(theta[0]), math.asinh(from_bits(field[2])), top
     for node in range(1, k):
         start = math.asinh(theta[outer(code, node)])
