@@ -1,0 +1,28 @@
+"""Figures of records, margins, copulas and design events.
+
+Each function draws on `ax`, or on a new pyplot figure without one, and returns the axes.
+"""
+
+from fastcop.plots.copulas import copula_contours, copula_density, simulated_pairs
+from fastcop.plots.design import isolines
+from fastcop.plots.margins import pp_plot, probability_plot, qq_plot, return_levels
+from fastcop.plots.ranks import chi_plot, k_plot, lambda_plot
+from fastcop.plots.records import event_series, hydrograph
+from fastcop.plots.vines import vine_trees
+
+__all__ = [
+    "chi_plot",
+    "copula_contours",
+    "copula_density",
+    "event_series",
+    "hydrograph",
+    "isolines",
+    "k_plot",
+    "lambda_plot",
+    "pp_plot",
+    "probability_plot",
+    "qq_plot",
+    "return_levels",
+    "simulated_pairs",
+    "vine_trees",
+]

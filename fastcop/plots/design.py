@@ -1,0 +1,139 @@
+"""Return-period isolines, their uncertainty and the design event."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from fastcop._base import checks
+from fastcop._base.checks import Array
+from fastcop.margins.base import exceedance_probabilities
+from fastcop.plots import style
+from fastcop.plots.inputs import chosen_pair, heading, model_of, named_columns
+from fastcop.risk import resampling
+from fastcop.risk.bootstrap import BootstrapDraws
+from fastcop.risk.ensemble import Ensemble
+from fastcop.risk.model import JointModel
+
+_KINDS = {"or": "OR", "and": "AND", "kendall": "Kendall", "survival-kendall": "survival Kendall"}
+_DASHES = ("--", ":", "-.", (0, (7, 2, 1, 2, 1, 2)), (0, (9, 3)))
+
+
+def _levels(ensemble: Ensemble, pair: Sequence[str], p: float) -> Array:
+    """Return the (B, 2) values that each member's variables exceed with probability p."""
+    at = np.full((ensemble.size, 1), -p)
+    return np.hstack([ensemble.unfold(ensemble.model.names.index(name), at) for name in pair])
+
+
+def _band(
+    draws: BootstrapDraws, period: float, kind: str, pair: list[str], level: float, signs: Array
+) -> tuple[Array, Array]:
+    """Return the (m, 2) points of the band's milder and more dangerous edge."""
+    frame = draws.isoline_band(period, kind=kind, variables=pair, n_points=41, level=level)
+    edges = [signs * frame[[f"{n}_{end}" for n in pair]].to_numpy() for end in ("low", "high")]
+    if kind in ("or", "and"):
+        # Far along an arm one variable decides alone, which squares off the band's slanted ends.
+        p = float(exceedance_probabilities(period, draws.model.events_per_year))
+        alone = draws._evaluate(lambda members: signs * _levels(members, pair, p))
+        limits = resampling.interval(*alone, level)
+        every = np.vstack(edges)
+        far = every.max(axis=0) if kind == "or" else every.min(axis=0)
+        for k, (edge, limit) in enumerate(zip(edges, limits, strict=True)):
+            ends = [[far[0], limit[1]], [limit[0], far[1]]]
+            if (edge[0, 0] < edge[-1, 0]) == (kind == "or"):
+                ends.reverse()
+            edges[k] = np.vstack([ends[0], edge, ends[1]])
+    return signs * edges[0], signs * edges[1]
+
+
+def _frame(ax: Axes, core: Array, extra: Array) -> None:
+    """Show all the `core` points, and the `extra` ones as far as they leave room for those."""
+    low, high, every = core.min(axis=0), core.max(axis=0), np.vstack([core, extra])
+    low, high = np.clip([every.min(axis=0), every.max(axis=0)], 2 * low - high, 2 * high - low)
+    room = high - low
+    (left, bottom), (right, top) = low - 0.03 * room, high + 0.06 * room
+    ax.set(xlim=(left, right), ylim=(bottom, top))
+
+
+def isolines(
+    model: Any,
+    data: Any = None,
+    *,
+    periods: ArrayLike = (10, 50, 100),
+    kind: str = "or",
+    variables: Sequence[str] | None = None,
+    design_period: float | None = None,
+    design_event: bool = True,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the events that share each return period, and the most likely event of one period.
+
+    Parameters
+    ----------
+    model : JointModel, JointFit or BootstrapDraws
+        Bootstrap draws add the pointwise band of `isoline_band` to the design period's isoline.
+    data : DataFrame or array_like of shape (n, dim), optional
+        The observed events. An event table also supplies the units.
+    periods : array_like
+        In years.
+    kind : {"or", "and", "kendall", "survival-kendall"}
+    variables : (str, str), optional
+        The horizontal and the vertical variable; needed if there are more than two.
+    design_period : float, optional
+        The period that is drawn bold. By default the longest of `periods`.
+    design_event : bool
+        Mark `JointModel.design_event` on that isoline.
+    level : float
+        The band's coverage.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    draws = model if isinstance(model, BootstrapDraws) else None
+    model = model_of(model) if draws is None else draws.model
+    if not isinstance(model, JointModel):
+        raise ValueError(f"model must be a JointModel, its fit or its bootstrap, not {model!r}")
+    pair, word = chosen_pair(model.names, variables), _KINDS[checks.choice("kind", kind, _KINDS)]
+    years = set(checks.floats("periods", periods).ravel().tolist())
+    if not years:
+        raise ValueError("periods must hold at least one return period, such as 100")
+    bold = max(years) if design_period is None else checks.number("design_period", design_period)
+    question: dict[str, Any] = {"kind": kind, "variables": pair}
+    lines = {t: model.isoline(t, **question)[pair].to_numpy() for t in sorted(years | {bold})}
+    seen = None if data is None else named_columns(data, model.names, pair)
+    signs = np.array([-1.0 if name in model.reverse else 1.0 for name in pair])
+
+    ax, dashes, handles = style.axes(ax), itertools.cycle(_DASHES), list[Artist]()
+    for t, line in lines.items():
+        look = {} if t == bold else {"linewidth": 1.1, "linestyle": next(dashes)}
+        handles += ax.plot(*line.T, label=f"{t:,g}-year {word}", **style.FITTED | look)
+    rarest = float(exceedance_probabilities(max(lines), model.events_per_year))
+    reach = (0.99, rarest / 8.0 if kind == "or" else rarest)
+    core = [_levels(Ensemble(model), pair, p) for p in reach]
+    core += [line[len(line) // 2] for line in lines.values()]
+    extra = np.empty((0, 2))
+    if draws is not None:
+        mild, severe = _band(draws, bold, kind, pair, level, signs)
+        outline = np.vstack([mild, severe[::-1]])
+        handles += ax.fill(*outline.T, label=f"{100 * level:g}% band, {bold:,g}-year", **style.BAND)
+        extra = severe[[len(severe) // 2] if kind in ("or", "kendall") else [0, -1]]
+        extra = signs * (signs * extra).max(axis=0, keepdims=True)
+    if design_event:
+        event = model.design_event(bold, **question)
+        core.append(point := np.array([event[name] for name in pair]))
+        mark: dict[str, Any] = {"markersize": 7.5, "markeredgecolor": "white", "zorder": 4}
+        handles += ax.plot(*point, "D", color=style.VERMILION, label="most likely event", **mark)
+    if seen is not None:
+        handles.append(style.observed(ax, *seen))
+        core.append(seen.T)
+    _frame(ax, np.vstack(core), extra)
+    style.plain_numbers(ax.xaxis, ax.yaxis)
+    x, y = (heading(n, data) + (", low is dangerous" if n in model.reverse else "") for n in pair)
+    return style.finish(ax, x, y, handles)

@@ -1,0 +1,81 @@
+"""Filling the template."""
+
+import functools
+import re
+from importlib import resources
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from fastcop._base import files
+from fastcop._base.text import listed
+from fastcop._version import __version__
+from fastcop.analysis import Analysis, tables
+from fastcop.plots.style import writable
+from fastcop.report import evidence, repeat
+from fastcop.report.figures import Figures
+
+
+def _text(value: Any) -> Any:
+    return value if isinstance(value, Markup) else writable(str(value))
+
+
+def _number(cell: str) -> str:
+    """Typeset a cell of figures."""
+    return re.sub(r"(?<![\w-])-(?=[\d∞])", "−", re.sub(r"\binf\b", "∞", cell))
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(
+            lambda name: (resources.files(__package__) / name).read_text(encoding="utf-8")
+        ),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_text,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"listed": listed, "number": _number}
+    return environment.get_template("page.html")
+
+
+def render_report(analysis: Analysis) -> str:
+    """Return an analysis as one HTML page, which holds no script and fetches nothing.
+
+    The design events and return periods come first, then the warnings, the data, the screening,
+    the margins, the copulas, the tests of fit, and the settings that repeat it all.
+
+    Parameters
+    ----------
+    analysis : Analysis
+        The result of `analyze`. The same analysis always gives the same page.
+    """
+    if not isinstance(analysis, Analysis):
+        raise ValueError(
+            f"analysis must be the result of fastcop.analyze, not a {type(analysis).__name__}"
+        )
+    return _template().render(
+        analysis=analysis,
+        pairs=[group for group in analysis.joint if len(group) == 2],
+        figures=Figures(analysis),
+        tables=tables,
+        evidence=evidence,
+        repeat=repeat,
+        version=__version__,
+    )
+
+
+def write_report(analysis: Analysis, path: files.PathLike) -> None:
+    """Write the page of `render_report`; a failure leaves an existing file as it was.
+
+    Parameters
+    ----------
+    analysis : Analysis
+    path : str or path
+        A file in an existing folder.
+    """
+    files.check_target(path)
+    files.write_text(path, render_report(analysis))
