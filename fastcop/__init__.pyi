@@ -1,6 +1,7 @@
 from . import margins as margins
 from . import plots as plots
 from . import records as records
+from . import report as report
 from . import studies as studies
 from ._base.errors import DataError as DataError
 from ._base.errors import FastcopWarning as FastcopWarning
@@ -38,6 +39,7 @@ from .copulas.rotated import Rotated as Rotated
 from .copulas.tawn import Tawn as Tawn
 from .copulas.vine import Vine as Vine
 from .copulas.vine_edges import Binned as Binned
+from .copulas.vine_edges import Edge as Edge
 from .inference.copula_comparison import clarke_test as clarke_test
 from .inference.copula_comparison import vuong_test as vuong_test
 from .inference.copula_selection import select_copula as select_copula

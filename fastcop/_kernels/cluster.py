@@ -60,7 +60,7 @@ class Cluster:
         """Yield each job's result as it arrives, taking jobs only as workers become free."""
         from distributed import as_completed
 
-        waiting, running, warned = iter(jobs), set(), set()
+        waiting, running, warned = iter(jobs), set[Any](), set[str]()
         arrivals = as_completed(loop=self._client.loop, with_results=True)
         counted = time.monotonic()
         try:

@@ -14,7 +14,7 @@ GAMMA_DRAWS = 64
 
 
 @inline
-def _attempt(z: float, u: float, d: float, c: float) -> float:
+def gamma_attempt(z: float, u: float, d: float, c: float) -> float:
     """Return log(variate / d), or NaN on rejection."""
     t = c * z
     log_v = 3.0 * log1p(t)
@@ -36,7 +36,7 @@ def log_gamma_variates(shape: float, key: int, stream: int, row: int, out: Doubl
             p[i], u[i] = uniform_pair(key, draw, row + waiting[i])
         normal_quantiles(p, z, left)
         for i in range(left):
-            trial[i] = log_d + _attempt(z[i], u[i], d, c)
+            trial[i] = log_d + gamma_attempt(z[i], u[i], d, c)
         kept = 0
         for i in range(left):
             out[waiting[i]] = trial[i]

@@ -36,7 +36,7 @@ def call_integrand(context: Longs, t: Doubles, out: Doubles, n: int) -> None:
 
 
 @kernel
-def _panel(integrand: int, context: Longs, panel: Doubles, a: float, b: float) -> None:
+def integrate_panel(integrand: int, context: Longs, panel: Doubles, a: float, b: float) -> None:
     """Write (a, b, integral, error) for the logit range from a to b."""
     t, g = stack(POINTS), stack(POINTS)
     for i in range(POINTS):
@@ -76,12 +76,12 @@ def integrate(integrand: int, context: Longs, p: float, rtol: float, atol: float
             break
         # The integrand is at most 1, so what lies beyond the last panel is at most e^edge.
         if count == 0 or exp(edge) > 0.01 * allowed:
-            _panel(integrand, context, at(panels, 4 * count), edge - width, edge)
+            integrate_panel(integrand, context, at(panels, 4 * count), edge - width, edge)
             edge, width = edge - width, minimum(2.5 * width, 40.0)
         elif error > allowed:
             a, b = worst[0], worst[1]
-            _panel(integrand, context, worst, a, 0.5 * (a + b))
-            _panel(integrand, context, at(panels, 4 * count), 0.5 * (a + b), b)
+            integrate_panel(integrand, context, worst, a, 0.5 * (a + b))
+            integrate_panel(integrand, context, at(panels, 4 * count), 0.5 * (a + b), b)
         else:
             result = value
             break

@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
+
 from fastcop._kernels.arithmetic import maximum, minimum
 from fastcop._kernels.jit import Doubles, Longs, kernel
 from fastcop._kernels.memory import at, copy, fill, heap, heap_longs, release
 
 _CROWDED = 48
+_BELOW = np.tri(16, k=-1, dtype=np.int64).ravel()
 
 
 @kernel
@@ -107,45 +110,82 @@ def integer_ranks(x: Doubles, order: Longs, rank: Longs, n: int) -> None:
 
 
 @kernel
+def _inversions_of_digits(values: Longs, n: int, first: int, digits: int, seen: Longs) -> int:
+    """Count the pairs out of order in some hexadecimal digits of the values, from `first` up."""
+    found = 0
+    for digit in range(digits):
+        # For each value of the higher digits, how many earlier values exceeded each of this one.
+        mask, shift = (1 << 4 * (digits - digit)) - 1, 4 * (first + digit)
+        fill(seen, 0, mask + 1)
+        for place in range(n):
+            node = (values[place] >> shift) & mask
+            found += seen[node]
+            row, steps = at(seen, node & ~15), 16 * (node & 15)
+            for k in range(16):
+                row[k] += _BELOW[steps + k]
+    return found
+
+
+@kernel
+def _inversions(values: Longs, n: int) -> int:
+    """Count the pairs out of order among n values below n.
+
+    Taking the high digits first, and then each group that shares them, keeps the counts in cache.
+    """
+    digits = 1
+    while 1 << 4 * digits < n:
+        digits += 1
+    low = digits // 2 if digits > 3 else 0
+    groups = 1 << 4 * (digits - low)
+    seen = heap_longs(2 * groups + 1 + (n if low else 0))
+    found = _inversions_of_digits(values, n, low, digits - low, seen)
+    if low:
+        ends, grouped = at(seen, groups), at(seen, 2 * groups + 1)
+        fill(ends, 0, groups + 1)
+        for place in range(n):
+            ends[(values[place] >> 4 * low) + 1] += 1
+        for group in range(groups):
+            ends[group + 1] += ends[group]
+        for place in range(n):
+            group = values[place] >> 4 * low
+            grouped[ends[group]] = values[place]
+            ends[group] += 1
+        start = 0
+        for group in range(((n - 1) >> 4 * low) + 1):
+            found += _inversions_of_digits(at(grouped, start), ends[group] - start, 0, low, seen)
+            start = ends[group]
+    release(seen)
+    return found
+
+
+@kernel
 def tau_of_ranks(x: Longs, y: Longs, y_order: Longs, n: int) -> float:
     """Return Kendall's tau-b from `integer_ranks`, in O(n log n); NaN for a constant column."""
-    seen, sequence = heap_longs(n + 1), heap_longs(n)
-    fill(seen, 0, n + 1)
-    tied_x = tied_y = tied_both = run_both = 0
-    # Rows dealt to their x group in order of y end up sorted by (x, y).
-    for k in range(n):
-        row = y_order[k]
-        place = x[row] + seen[x[row]]
-        sequence[place] = y[row]
-        tied_x += seen[x[row]]
-        seen[x[row]] += 1
-        tied_y += k - y[row]
-    previous = 0
-    for place in range(n):
-        same = seen[place] == 0 and sequence[place] == previous
-        run_both = run_both + 1 if same else 0
-        tied_both += run_both
-        previous = sequence[place]
-    # Count inversions bit by bit: seen[node] is how many earlier values went right at that node.
-    release(seen)
-    levels = 1
-    while 1 << levels < n:
-        levels += 1
-    seen = heap_longs(1 << levels)
-    fill(seen, 0, 1 << levels)
-    discordant = 0
-    for place in range(n):
-        node = sequence[place] + (1 << levels)
-        for _ in range(levels):
-            right = node & 1
-            node >>= 1
-            discordant += seen[node] & (right - 1)
-            seen[node] += right
-    release(seen)
-    release(sequence)
+    sequence = heap_longs(n)
+    untied_x = untied_y = tied_both = 0
+    for i in range(n):
+        untied_x, untied_y = untied_x + x[i], untied_y + y[i]
     pairs = n * (n - 1) // 2
-    excess = pairs - tied_x - tied_y + tied_both - 2 * discordant
-    return excess / math.sqrt(float(pairs - tied_x) * float(pairs - tied_y))
+    if untied_x == pairs or untied_y == pairs:
+        places, values = (x, y) if untied_x == pairs else (y, x)
+        for i in range(n):
+            sequence[places[i]] = values[i]
+    else:
+        seen = heap_longs(n)
+        fill(seen, 0, n)
+        # Rows dealt to their x group in order of y end up sorted by (x, y).
+        for k in range(n):
+            row = y_order[k]
+            sequence[x[row] + seen[x[row]]] = y[row]
+            seen[x[row]] += 1
+        run = 0
+        for place in range(1, n):
+            run = run + 1 if seen[place] == 0 and sequence[place] == sequence[place - 1] else 0
+            tied_both += run
+        release(seen)
+    excess = untied_x + untied_y - pairs + tied_both - 2 * _inversions(sequence, n)
+    release(sequence)
+    return excess / math.sqrt(float(untied_x) * float(untied_y))
 
 
 @kernel

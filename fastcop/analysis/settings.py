@@ -31,7 +31,7 @@ class Settings:
         """Return the candidates for `dim` variables; pair families join more through a vine."""
         if self.copula == "auto":
             return self.copula
-        given = resolve(self.copula, 2, 0.0)
+        given = resolve(self.copula, 2)
         pairs = [c for c in given if c.family.name not in ("vine", "nested")]
         whole = [
             c

@@ -63,6 +63,8 @@ class Copula(ABC):
     _any_dimension: ClassVar[bool] = False
     # The rotations that give a different family, for selection to try.
     _rotations: ClassVar[tuple[int, ...]] = (0,)
+    # With fewer rows the family fits noise, so selection tries it only if asked to.
+    _rows_to_select: ClassVar[int] = 0
 
     # ---- what a family supplies
 
@@ -247,6 +249,15 @@ class Copula(ABC):
         from fastcop.copulas import estimation
 
         return estimation.fit(cls, x, method, rotation, options)
+
+    @classmethod
+    def _fit(
+        cls, u: Array, options: Mapping[str, Any], rotation: int, names: Sequence[str] | None
+    ) -> FitResult[Any]:
+        """Do `estimation.fit_uniforms`; a family overrides this to report more than `_estimate`."""
+        from fastcop.copulas import estimation
+
+        return estimation.from_estimate(cls, u, options, rotation)
 
     @classmethod
     def _estimate(cls, u: Array, options: Mapping[str, Any]) -> tuple["Copula", int]:

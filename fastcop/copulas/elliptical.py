@@ -10,7 +10,14 @@ from numpy.typing import ArrayLike
 from fastcop._base import checks
 from fastcop._base.checks import Array
 from fastcop._base.status import BOUNDARY
-from fastcop._kernels.copulas import elliptical, elliptical_fit, gaussian, program, student
+from fastcop._kernels.copulas import (
+    elliptical,
+    elliptical_fit,
+    gaussian,
+    program,
+    student,
+    student_fit,
+)
 from fastcop._kernels.copulas.elliptical_fit import LARGEST
 from fastcop._kernels.jit import Kernel
 from fastcop.copulas import engine
@@ -230,6 +237,10 @@ class StudentT(Elliptical):
 
     def __init__(self, corr: ArrayLike, df: float, dim: int | None = None) -> None:
         super().__init__(corr, df, dim=dim)
+
+    def _refit(self, job: Job, by_likelihood: Kernel) -> tuple[Kernel, list[int]]:
+        both_free = not job.options.keys() & {"corr", "df"}
+        return super()._refit(job, student_fit.fit_by_profile if both_free else by_likelihood)
 
     @property
     def df(self) -> float:

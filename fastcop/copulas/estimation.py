@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,9 +74,20 @@ def _standard_errors(model: Copula, u: Array, options: Mapping[str, Any], status
 
 
 def fit_uniforms(
-    family: type[Copula], u: Array, options: Mapping[str, Any], rotation: int = 0
+    family: type[Copula],
+    u: Array,
+    options: Mapping[str, Any],
+    rotation: int = 0,
+    names: Sequence[str] | None = None,
 ) -> FitResult[Any]:
     """Fit (d, n) folded columns without checks or warnings; `options` include "method"."""
+    return family._fit(u, options, rotation, names)
+
+
+def from_estimate(
+    family: type[Copula], u: Array, options: Mapping[str, Any], rotation: int
+) -> FitResult[Any]:
+    """Turn a family's `_estimate` into a result that says how the fit went."""
     mask = rotation_mask(rotation, len(u))
     model, status = family._estimate(u * signs(mask, len(u))[:, None] if mask else u, options)
     model = model.rotate(rotation) if mask else model

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from fastcop._base.checks import Array
 from fastcop._kernels.copulas import independence, pair, program
 from fastcop.copulas import engine
 from fastcop.copulas.base import Copula, TailDependence
@@ -68,3 +71,10 @@ class Independence(PairFamily):
             body=[],
             settings=[],
         )
+
+    def _kendall_sf(self, t: Array) -> Array:
+        """Return 1 - K at folded levels: -ln C(U) is a sum of dim exponentials."""
+        from scipy.special import gammainc
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return gammainc(self.dim, -np.where(np.signbit(t), np.log1p(t), np.log(t)))

@@ -31,6 +31,7 @@ class Tawn(ExtremeValue):
     """
 
     name = "tawn"
+    _rows_to_select = 100
     _kernels = tawn.KERNELS
     _parameters = (
         Parameter("theta", 1.0, math.inf, "[)", (1.0, 50.0), 2.0, "log"),

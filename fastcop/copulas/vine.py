@@ -23,6 +23,13 @@ from fastcop.copulas.vine_structure import Names, Trees, column_of, listed, samp
 Variable = int | str
 
 
+def _require_unrotated(rotation: int) -> None:
+    if rotation != 0:
+        raise ValueError(
+            f"rotation must be 0 for a Vine, not {rotation!r}; each edge finds its own"
+        )
+
+
 class Vine(Copula):
     """A regular vine: the product of bivariate copulas of conditional probabilities.
 
@@ -201,10 +208,7 @@ class Vine(Copula):
         """
         from fastcop.copulas import vine_fit
 
-        if rotation != 0:
-            raise ValueError(
-                f"rotation must be 0 for a Vine, not {rotation!r}; each edge finds its own"
-            )
+        _require_unrotated(rotation)
         options = {
             "method": method,
             "families": families,
@@ -219,10 +223,13 @@ class Vine(Copula):
         return vine_fit.fit(x, options, n_jobs)
 
     @classmethod
-    def _estimate(cls, u: Array, options: Mapping[str, Any]) -> tuple[Copula, int]:
+    def _fit(
+        cls, u: Array, options: Mapping[str, Any], rotation: int, names: Sequence[str] | None
+    ) -> FitResult[Any]:
         from fastcop.copulas import vine_fit
 
-        return vine_fit.estimate(u, options)
+        _require_unrotated(rotation)
+        return vine_fit.fit_columns(u, {"names": names, **options})
 
     @functools.cached_property
     def edges(self) -> tuple[Edge, ...]:

@@ -17,7 +17,7 @@ from fastcop.copulas.bivariate import INVERSIONS, PairFamily, log_likelihood
 from fastcop.copulas.engine import Code
 from fastcop.copulas.independence import Independence
 from fastcop.copulas.rotated import rotation_mask, signs
-from fastcop.copulas.vine_families import edge_code, edge_options, read_families
+from fastcop.copulas.vine_families import edge_options, read_families
 
 _WORTH_THREADS = 2000
 """Rows times candidates."""
@@ -52,7 +52,7 @@ def _rotations(family: type[Copula], tau: float) -> list[int]:
 @functools.cache
 def _likelihood_code(family: type[PairFamily], rotation: int) -> Code:
     member = family(*(parameter.start for parameter in family._parameters))
-    return edge_code(member.rotate(rotation), ("refit", "logpdf"), {"method": "ml"})
+    return member.rotate(rotation)._program("refit", "logpdf", options={"method": "ml"})
 
 
 def _try(

@@ -11,7 +11,7 @@ from fastcop.copulas.engine import Code, Job
 from fastcop.copulas.independence import Independence
 from fastcop.copulas.parameters import as_integers, likelihood_settings
 from fastcop.copulas.vine_edges import Binned, Edge, pieces, unrotated
-from fastcop.copulas.vine_families import edge_code, edge_options, estimated, require_parametric
+from fastcop.copulas.vine_families import edge_options, estimated, require_parametric
 from fastcop.copulas.vine_plans import Plan
 
 _KERNELS = {
@@ -106,7 +106,7 @@ def vine_code(edges: Sequence[Edge], order: Sequence[int], job: Job, known: int 
     for edge, operations in zip(edges, needs, strict=True):
         breaks = edge.copula.breaks if isinstance(edge.copula, Binned) else ()
         for piece, top in zip(pieces(edge), as_integers((*breaks, 1.0)), strict=True):
-            code = edge_code(piece, operations, next(options)).tolist()
+            code = piece._program(*operations, options=next(options)).tolist()
             head[place : place + layout.PIECE_SIZE] = len(head) + len(rest), n_theta, n_par, top
             rest += code
             place += layout.PIECE_SIZE

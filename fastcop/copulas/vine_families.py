@@ -1,13 +1,11 @@
 """The families that the edges of a vine may take, and the options of their fits."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from fastcop._kernels.copulas import program, student_fit
 from fastcop.copulas.base import Copula
 from fastcop.copulas.bivariate import INVERSIONS, PairFamily
-from fastcop.copulas.elliptical import Elliptical, StudentT
-from fastcop.copulas.engine import Code
+from fastcop.copulas.elliptical import Elliptical
 from fastcop.copulas.parameters import Parameter
 from fastcop.copulas.registry import FAMILIES
 from fastcop.copulas.vine_edges import unrotated
@@ -64,15 +62,6 @@ def edge_options(
     """Return the options with which the fit of a vine fits each of these families."""
     own, method = read_families(options), options.get("method", "mpl")
     return [{"method": method, **own.get(family, {})} for family in families]
-
-
-def edge_code(copula: Copula, operations: Collection[str], options: Mapping[str, Any]) -> Code:
-    """Return the code of one pair copula inside a vine."""
-    code = copula._program(*operations, options=options)
-    both_free = len(options) == 1 and options["method"] not in INVERSIONS
-    if "refit" in operations and both_free and isinstance(unrotated(copula), StudentT):
-        code[program.REFIT] = student_fit.fit_by_profile.address  # the same estimate, sooner
-    return code
 
 
 def estimated(copulas: Sequence[Copula], options: Mapping[str, Any]) -> list[tuple[int, Parameter]]:

@@ -87,6 +87,9 @@ def read_options(given: Mapping[str, Any], dim: int, n: int) -> dict[str, Any]:
     method = checks.choice("method", options["method"], METHODS)
     checks.choice("criterion", options["criterion"], CRITERIA)
     families = read_families(options)
+    if options["families"] is None and any(n < f._rows_to_select for f in families):
+        families = {f: own for f, own in families.items() if n >= f._rows_to_select}
+        options["families"] = families
     if options["families"] is not None:
         options["families"] = list(families.items())
     if options["names"] is None and isinstance(options["structure"], Vine):
@@ -225,11 +228,6 @@ class _Search:
             status = program.refit(code, self.u, self.u.shape[1], theta)
             model = model._with_theta(theta)
         return model, status
-
-
-def estimate(u: Array, options: Mapping[str, Any]) -> tuple[Vine, int]:
-    """Do the work of `Vine._estimate`."""
-    return _Search(u, read_options(options, *u.shape), None).run()
 
 
 def _flags(model: Vine, search: _Search, status: int, loglik: float) -> tuple[str, ...]:

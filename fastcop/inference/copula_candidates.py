@@ -61,7 +61,7 @@ def _parse(entry: Any, dim: int) -> Candidate:
     return _vary(named(family), int(rotation), options)
 
 
-def _defaults(dim: int, tau: float) -> list[Candidate]:
+def _defaults(dim: int, n: int, tau: float) -> list[Candidate]:
     found = []
     for name, family in FAMILIES.items():
         if dim > 2 and not family._any_dimension:
@@ -72,14 +72,16 @@ def _defaults(dim: int, tau: float) -> list[Candidate]:
                 continue
             wrong = dim == 2 and 90 in family._rotations and quarter != (tau < 0.0)
             reason = f"skipped: the wrong sign for the data's tau of {tau:.3f}" if wrong else ""
+            if n < family._rows_to_select:
+                reason = f"skipped: it fits noise in fewer than {family._rows_to_select} rows"
             found.append(_vary(named(name), rotation, {}, reason))
     return found + [named(name) for name in _STRUCTURES if dim > 2]
 
 
-def resolve(candidates: Any, dim: int, tau: float) -> list[Candidate]:
+def resolve(candidates: Any, dim: int, n: int = 0, tau: float = 0.0) -> list[Candidate]:
     """Turn the `candidates` of `select_copula` into a list without repeats."""
     if candidates is None:
-        return _defaults(dim, tau)
+        return _defaults(dim, n, tau)
     lone_pair = isinstance(candidates, tuple) and any(
         isinstance(part, int | Mapping) for part in candidates
     )

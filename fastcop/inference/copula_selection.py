@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,7 +86,9 @@ def select_copula(
     """
     checks.choice("criterion", criterion, (*CRITERIA, "cv", "kendall"))
     u = uniform_columns(x, checks.choice("method", method, _METHODS))
-    selection = rank_copulas(u, criterion, candidates, method, folds, rng, n_jobs)
+    selection = rank_copulas(
+        u, criterion, candidates, method, folds, rng, n_jobs, checks.column_names(x)
+    )
     for message in selection.warnings:
         warn(message)
     return selection
@@ -99,6 +102,7 @@ def rank_copulas(
     folds: int = 10,
     rng: Seed = None,
     n_jobs: int | None = None,
+    names: Sequence[str] | None = None,
 ) -> Selection:
     """Do `select_copula` for checked (d, n) uniforms, returning warnings without raising them."""
     folds, key = checks.count("folds", folds, 2), checks.random_key(rng)
@@ -107,8 +111,8 @@ def rank_copulas(
         target = _deal(u.shape[1], folds, key)
     elif criterion == "kendall":
         target = empirical_kendall(u, _LEVELS)
-    listed = resolve(candidates, len(u), float(tau_matrix(u[:2], n_jobs)[0, 1]))
-    judge = functools.partial(_judge, u, criterion, method, target)
+    listed = resolve(candidates, *u.shape, float(tau_matrix(u[:2], n_jobs)[0, 1]))
+    judge = functools.partial(_judge, u, names, criterion, method, target)
     entries = pool.map_items(judge, listed, n_jobs=n_jobs)
     entries.sort(key=lambda entry: (entry.score, entry.fit is None))
     best = entries[0].fit
@@ -120,7 +124,7 @@ def rank_copulas(
         {entry.label: entry.fit for entry in entries if entry.fit},
         criterion,
         tuple(_row(entry, criterion) for entry in entries),
-        (*best.warnings, *_empty_corner(best.model), *_disagreement(entries, criterion)),
+        (*best.warnings, *_empty_corner(best.model), *_disagreement(entries, criterion, names)),
     )
 
 
@@ -131,10 +135,12 @@ def _deal(n: int, folds: int, key: int) -> Any:
     return np.random.default_rng(key % 2**64).permutation(n) % folds
 
 
-def _fit(candidate: Candidate, u: Array, method: str) -> FitResult[Any]:
+def _fit(
+    candidate: Candidate, u: Array, method: str, names: Sequence[str] | None = None
+) -> FitResult[Any]:
     options = {"method": method, **candidate.options}
     checks.choice("method", options["method"], _METHODS)
-    return fit_uniforms(candidate.family, u, options, candidate.rotation)
+    return fit_uniforms(candidate.family, u, options, candidate.rotation, names)
 
 
 def _cross_validate(candidate: Candidate, u: Array, method: str, fold: Array) -> float:
@@ -159,12 +165,19 @@ def _kendall_distance(model: Copula, empirical: Array) -> float:
     return math.sqrt(np.mean((fitted - empirical) ** 2))
 
 
-def _judge(u: Array, criterion: str, method: str, target: Any, candidate: Candidate) -> _Entry:
+def _judge(
+    u: Array,
+    names: Sequence[str] | None,
+    criterion: str,
+    method: str,
+    target: Any,
+    candidate: Candidate,
+) -> _Entry:
     entry = _Entry(candidate.label, reason=candidate.skipped)
     if candidate.skipped:
         return entry
     try:
-        entry.fit = fit = _fit(candidate, u, method)
+        entry.fit = fit = _fit(candidate, u, method, names)
         entry.reason = "; ".join(fit.warnings)
         if not (fit.converged and math.isfinite(fit.loglik)):
             return entry
@@ -211,7 +224,7 @@ def _empty_corner(model: Copula) -> list[str]:
     ]
 
 
-def _disagreement(entries: list[_Entry], criterion: str) -> list[str]:
+def _disagreement(entries: list[_Entry], criterion: str, names: Sequence[str] | None) -> list[str]:
     """Say if the candidates that fit about as well as the first disagree about the upper tail."""
     first = entries[0].score
     limit = first * _CLOSE_DISTANCE if criterion == "kendall" else first + _CLOSE
@@ -226,7 +239,9 @@ def _disagreement(entries: list[_Entry], criterion: str) -> list[str]:
     low, high = int(np.argmin(least[:, pair])), int(np.argmax(most[:, pair]))
     if not tails[high, pair] - tails[low, pair] > _TAIL_GAP:
         return []
-    columns = " and ".join(str(side[pair]) for side in np.triu_indices(dim, 1))
+    columns = " and ".join(
+        str((names or range(dim))[side[pair]]) for side in np.triu_indices(dim, 1)
+    )
     message = (
         f"{close[low][0]} and {close[high][0]} fit about equally well but disagree on upper tail "
         f"dependence{f' between columns {columns}' if dim > 2 else ''} "

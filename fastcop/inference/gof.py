@@ -25,7 +25,8 @@ def gof_test(
     """Test whether data come from some member of a family of copulas or of margins.
 
     Each replicate is drawn from the fitted model, given the ties of the data and refitted by the
-    same estimator. A vine, a nested or a minimum-information copula keeps its chosen structure.
+    same estimator. A vine or a nested copula keeps its chosen structure; a minimum-information
+    copula searches its bases again unless it was fitted with ``keep_bases=True``.
 
     Parameters
     ----------

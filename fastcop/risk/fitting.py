@@ -310,7 +310,7 @@ class Recipe:
             )
         return data.signs * u
 
-    def _fit_copula(self, u: Array) -> FitResult[Any] | Selection:
+    def _fit_copula(self, u: Array, names: Sequence[str]) -> FitResult[Any] | Selection:
         method, options = (
             self.method if self.method in _BY_RANKS else "ml",
             dict(self.copula_options),
@@ -322,7 +322,7 @@ class Recipe:
             checks.choice("criterion", self.criterion, (*CRITERIA, "cv", "kendall"))
             checks.choice("method, for a selection,", method, ("mpl", "itau", "irho", "ml"))
             return rank_copulas(
-                u, self.criterion, candidates, method, rng=self.rng, n_jobs=self.n_jobs
+                u, self.criterion, candidates, method, rng=self.rng, n_jobs=self.n_jobs, names=names
             )
         rotation = options.pop("rotation", 0)
         if method == "mcmc":
@@ -330,14 +330,14 @@ class Recipe:
                 return self.copula.fit(
                     u.T, method=method, rotation=rotation, **{"rng": self.rng} | options
                 )
-        return fit_uniforms(self.copula, u, {"method": method, **options}, rotation)
+        return fit_uniforms(self.copula, u, {"method": method, **options}, rotation, names)
 
     def fit(self, data: Events) -> JointFit:
         """Fit, leaving the warnings in the result."""
         checks.choice("method", self.method, (*_BY_RANKS, "ifm", "ml"))
         margins, notes = self.fit_margins(data)
         fits = {name: getattr(result, "best", result) for name, result in margins.items()}
-        copula = self._fit_copula(self._uniforms(data, fits))
+        copula = self._fit_copula(self._uniforms(data, fits), data.names)
         return assemble(
             data,
             self.method,

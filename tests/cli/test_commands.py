@@ -140,10 +140,10 @@ def test_simulate_streams_the_models_own_sample(run, tmp_path):
     np.testing.assert_array_equal(np.load(tmp_path / "x.npy"), expected)
     table = pd.read_csv(
         io.StringIO(run("simulate", tmp_path / "model.json", "-n", 9, "--seed", 3)[1]),
-        float_precision="round_trip",
+        dtype=str,
     )
     assert list(table) == ["'=1+1", 'a,"b"']
-    np.testing.assert_array_equal(table, expected[:9])
+    np.testing.assert_array_equal(table.map(float), expected[:9])
 
 
 def test_a_saved_analysis_can_be_simulated(run, tmp_path):

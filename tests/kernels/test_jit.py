@@ -42,7 +42,7 @@ def python(script, cwd=PACKAGE.parent, **environment):
         (student_t.t_quantiles, 5),
         (clayton.sample, 5),
         (gumbel.sample, 4),
-        (gumbel._norm, 3),
+        (gumbel.norm_parts, 3),
         (frank.hinv, 4),
     ],
     ids=lambda value: getattr(value, "symbol", "").removeprefix("fastcop._kernels."),

@@ -26,7 +26,7 @@ def structures():
         "nested": nested(fc.Joe).rotate(180),
         "elliptical": fc.StudentT(CORR, 4.5),
         "own_basis": fc.MinInfo.from_moments(
-            {("root", 1): 0.37}, functions={"root": np.sqrt}, basis="power", grid=10
+            {"least": 0.37}, functions={"least": np.minimum}, basis="power", grid=10
         ),
         "empirical": fc.Empirical(rows),
         "empirical_beta": fc.EmpiricalBeta(rows),

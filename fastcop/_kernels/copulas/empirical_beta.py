@@ -13,7 +13,7 @@ from fastcop._kernels.arithmetic import maximum, minimum
 from fastcop._kernels.copulas.empirical import size_of
 from fastcop._kernels.copulas.program import DIM, bit, column
 from fastcop._kernels.folded import fold, log_lower, lower, upper
-from fastcop._kernels.gamma_variates import GAMMA_DRAWS, _attempt
+from fastcop._kernels.gamma_variates import GAMMA_DRAWS, gamma_attempt
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, inline, kernel
 from fastcop._kernels.memory import (
     at,
@@ -253,7 +253,7 @@ def _gammas(shapes: Doubles, key: int, stream: int, row: int, out: Doubles, n: i
             p[i], u[i] = uniform_pair(key, stream, row + waiting[i])
         normal_quantiles(p, z, n)
         for i in range(n):
-            z[i] = _attempt(z[i], u[i], d[i], 1.0 / math.sqrt(9.0 * d[i]))
+            z[i] = gamma_attempt(z[i], u[i], d[i], 1.0 / math.sqrt(9.0 * d[i]))
         exps(z, p, n)
         left = 0
         for i in range(n):

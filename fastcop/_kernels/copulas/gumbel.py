@@ -34,7 +34,9 @@ def scores(u: Doubles, out: Doubles, n: int) -> None:
 
 
 @kernel
-def _norm(theta: float, x: Doubles, y: Doubles, growth: Doubles, extra: Doubles, n: int) -> None:
+def norm_parts(
+    theta: float, x: Doubles, y: Doubles, growth: Doubles, extra: Doubles, n: int
+) -> None:
     """Write log(A / max(x, y)) and A - max(x, y), from `scores`."""
     inverse = 1.0 / theta
     for i in range(n):
@@ -46,7 +48,7 @@ def _norm(theta: float, x: Doubles, y: Doubles, growth: Doubles, extra: Doubles,
 
 
 @kernel
-def _gain(theta: float, x: Doubles, y: Doubles, extra: Doubles, out: Doubles, n: int) -> None:
+def log_gain(theta: float, x: Doubles, y: Doubles, extra: Doubles, out: Doubles, n: int) -> None:
     """Write log(C / (u v)) = x + y - A."""
     delta = theta - 1.0
     if delta > 0.01:
@@ -67,8 +69,8 @@ def logpdf(par: Doubles, x: Doubles, y: Doubles, out: Doubles, n: int) -> None:
     """Write the log density."""
     theta, growth, extra, gain = par[0], stack(BLOCK), stack(BLOCK), stack(BLOCK)
     delta = theta - 1.0
-    _norm(theta, x, y, growth, extra, n)
-    _gain(theta, x, y, extra, gain, n)
+    norm_parts(theta, x, y, growth, extra, n)
+    log_gain(theta, x, y, extra, gain, n)
     for i in range(n):
         gain[i] -= delta * (abs(x[BLOCK + i] - y[BLOCK + i]) + 2.0 * growth[i])
         extra[i] = delta / (maximum(x[i], y[i]) + extra[i])
@@ -82,7 +84,7 @@ def cdf(par: Doubles, u: Doubles, v: Doubles, out: Doubles, n: int) -> None:
     x, y, extra = stack(TWO_COLUMNS), stack(TWO_COLUMNS), stack(BLOCK)
     scores(u, x, n)
     scores(v, y, n)
-    _norm(par[0], x, y, stack(BLOCK), extra, n)
+    norm_parts(par[0], x, y, stack(BLOCK), extra, n)
     for i in range(n):
         extra[i] = -maximum(x[i], y[i]) - extra[i]
     exps(extra, out, n)
@@ -94,8 +96,8 @@ def sf(par: Doubles, u: Doubles, v: Doubles, out: Doubles, n: int) -> None:
     x, y, extra, gain = stack(TWO_COLUMNS), stack(TWO_COLUMNS), stack(BLOCK), stack(BLOCK)
     scores(u, x, n)
     scores(v, y, n)
-    _norm(par[0], x, y, gain, extra, n)
-    _gain(par[0], x, y, extra, gain, n)
+    norm_parts(par[0], x, y, gain, extra, n)
+    log_gain(par[0], x, y, extra, gain, n)
     for i in range(n):
         joint = exp(-maximum(x[i], y[i]) - extra[i])
         out[i] = upper(u[i]) * upper(v[i]) - joint * expm1(-gain[i])
@@ -107,7 +109,7 @@ def h(par: Doubles, u: Doubles, v: Doubles, out: Doubles, n: int) -> None:
     x, y, growth, extra = stack(TWO_COLUMNS), stack(TWO_COLUMNS), stack(BLOCK), stack(BLOCK)
     scores(u, x, n)
     scores(v, y, n)
-    _norm(par[0], x, y, growth, extra, n)
+    norm_parts(par[0], x, y, growth, extra, n)
     delta = par[0] - 1.0
     for i in range(n):
         log_ratio = maximum(y[BLOCK + i] - x[BLOCK + i], 0.0) + growth[i]

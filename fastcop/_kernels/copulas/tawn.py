@@ -35,7 +35,7 @@ def _terms(par: Doubles, x: Doubles, y: Doubles, work: Doubles, n: int) -> None:
         for i in range(n):
             target[i] = maximum(psi * source[i], 1e-305)
             target[BLOCK + i] = source[BLOCK + i] + shift
-    gumbel._norm(par[0], work, at(work, _Y), at(work, _GROWTH), at(work, _EXTRA), n)
+    gumbel.norm_parts(par[0], work, at(work, _Y), at(work, _GROWTH), at(work, _EXTRA), n)
 
 
 @kernel
@@ -43,7 +43,7 @@ def logpdf(par: Doubles, x: Doubles, y: Doubles, out: Doubles, n: int) -> None:
     """Write the log density."""
     excess, psi1, psi2, work, bracket = par[0] - 1.0, par[1], par[2], stack(_SIZE), stack(BLOCK)
     _terms(par, x, y, work, n)
-    gumbel._gain(par[0], work, at(work, _Y), at(work, _EXTRA), out, n)
+    gumbel.log_gain(par[0], work, at(work, _Y), at(work, _EXTRA), out, n)
     for i in range(n):
         work[_GROWTH + i] = exp(-excess * work[_GROWTH + i])
     for i in range(n):
@@ -82,7 +82,7 @@ def gain(par: Doubles, x: Doubles, y: Doubles, out: Doubles, n: int) -> None:
     """Write log(C / (u v))."""
     work = stack(_SIZE)
     _terms(par, x, y, work, n)
-    gumbel._gain(par[0], work, at(work, _Y), at(work, _EXTRA), out, n)
+    gumbel.log_gain(par[0], work, at(work, _Y), at(work, _EXTRA), out, n)
 
 
 @kernel

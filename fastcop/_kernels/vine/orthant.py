@@ -19,7 +19,7 @@ from fastcop._kernels.copulas.trivariate import CONTEXT, EDGES, hub_slice
 from fastcop._kernels.folded import lower, upper
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, kernel
 from fastcop._kernels.memory import at, doubles_at, heap, location, release, stack, stack_longs
-from fastcop._kernels.quadrature import _panel
+from fastcop._kernels.quadrature import integrate_panel
 from fastcop._kernels.vine.layout import CODE, ORTHANT_PLAN, PAR, TOP, piece_of
 
 _COLUMNS, _SPOKES, _SLOTS, _TOP_PIECE, _BINS, _N_CUTS, _CUTS = 0, 3, 5, 7, 8, 9, 10
@@ -49,7 +49,7 @@ def _fill_panel(
     context[4], context[5] = location(at(code, piece[CODE])), location(at(par, piece[PAR]))
     # The rule samples the ends, which must not fall on the far side of a jump.
     inset = minimum(1e-12, 0.25 * (b - a))
-    _panel(address_of(hub_slice), context, panel, a + inset, b - inset)
+    integrate_panel(address_of(hub_slice), context, panel, a + inset, b - inset)
     panel[0], panel[1] = a, b
 
 
