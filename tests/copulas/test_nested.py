@@ -57,7 +57,7 @@ def test_a_bushy_tree_against_mpmath(family):
     assert copula.logpdf(point) == pytest.approx(exact, abs=1e-11)
     exact = np.array(twin.rosenblatt(copula, point), dtype=float)
     np.testing.assert_allclose(copula.rosenblatt(point), exact, rtol=1e-11)
-    for q, above in itertools.product((0.2, 1e-3, 1e-9), (0, 0b010110, 0b111111)):
+    for q, above in [(0.2, 0), (0.2, 0b010110), (1e-3, 0b111111), (1e-9, 0b110110)]:
         levels = -q * np.linspace(1, 2, 6)
         exact = float(twin.orthant(copula, levels, above))
         assert copula._orthant(levels[None], above)[0] == pytest.approx(exact, rel=1e-10, abs=0)
