@@ -70,6 +70,12 @@ def floats(name: str, values: ArrayLike) -> Array:
             raise TypeError(f"its type is {array.dtype}")
         return np.asarray(array, dtype=np.float64)
     except (TypeError, ValueError) as error:
+        kinds = values.dtypes.items() if column_names(values) else ()  # type: ignore[union-attr]
+        if others := [repr(label) for label, kind in kinds if kind.kind not in "biuf"]:
+            raise DataError(
+                f"{name} must hold only real numbers, unlike the columns {', '.join(others)}; "
+                "select the variables, as in table[['peak', 'volume']]"
+            ) from None
         raise DataError(f"{name} must hold only real numbers, in equal rows ({error})") from None
 
 

@@ -11,9 +11,7 @@ from fastcop._base.errors import collecting, warn
 from fastcop.analysis.result import JointAnalysis
 from fastcop.analysis.settings import Settings
 from fastcop.inference.gof import gof_test
-from fastcop.margins.base import exceedance_probabilities
 from fastcop.risk.bootstrap import BootstrapDraws
-from fastcop.risk.ensemble import Ensemble
 from fastcop.risk.fitting import Events, Recipe
 from fastcop.risk.model import JointModel
 
@@ -100,8 +98,7 @@ def analyze_group(
         )
     draws = fit.bootstrap(settings.n_resamples, **options)
 
-    p = exceedance_probabilities(settings.periods, model.events_per_year)
-    x = np.column_stack([Ensemble(model).unfold(j, -p[None])[0] for j in range(model.dim)])
+    x = np.column_stack(list(model.return_level(settings.periods).values()))
     labels: list[float | None] = list(settings.periods)
     if settings.event.keys() >= set(model.names):
         x, labels = np.vstack([x, [settings.event[name] for name in model.names]]), [*labels, None]

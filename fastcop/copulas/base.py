@@ -238,7 +238,9 @@ class Copula(ABC):
         rotation : {0, 90, 180, 270}
             Fit the family rotated.
         **options
-            A parameter given by name, such as ``df=4``, is held fixed. "mcmc" has its own.
+            A parameter given by name, such as ``df=4``, is held fixed. "mcmc" also takes
+            `n_draws`, `burn_in`, `n_chains`, `prior` (distributions by parameter), `level`,
+            `allow_for_ranks`, `rng` and `n_jobs`.
 
         Returns
         -------

@@ -59,7 +59,8 @@ def _flags(model: Copula, status: int, u: Array, loglik: float) -> tuple[str, ..
                 "try method='itau' or another family"
             )
         elif model.dim == 2 and abs(model.tau) < 1e-3:
-            turns = "rotation=90 or 270" if tau < 0 else "rotation=0 or 180"
+            turned = getattr(model, "rotation", 0) in (90, 270)
+            turns = "rotation=0 or 180" if turned else "rotation=90 or 270"
             advice = f"the dependence has the other sign, so try {turns}, or Frank"
         notes.append(f"{model} lies on the boundary of its range: {advice}")
     if loglik == -math.inf:

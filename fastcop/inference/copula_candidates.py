@@ -80,7 +80,7 @@ def _defaults(dim: int, n: int, tau: float) -> list[Candidate]:
 
 def resolve(candidates: Any, dim: int, n: int = 0, tau: float = 0.0) -> list[Candidate]:
     """Turn the `candidates` of `select_copula` into a list without repeats."""
-    if candidates is None:
+    if candidates is None or (isinstance(candidates, str) and candidates == "all"):
         return _defaults(dim, n, tau)
     lone_pair = isinstance(candidates, tuple) and any(
         isinstance(part, int | Mapping) for part in candidates

@@ -96,6 +96,11 @@ def _rank_sample(u: Array) -> Array:
 
 def uniforms_of(fit: FitResult[Any], x: ArrayLike) -> Array:
     """Return the (d, n) uniforms that a copula was fitted to, making sure that x gave them."""
+    if fit.method == "ml" and not np.all(np.abs(checks.floats("the data", x) - 0.5) < 0.5):
+        raise DataError(
+            "this copula was fitted to probabilities, not to ranks; pass those probabilities, or "
+            "pass its class to test the family on the ranks of x"
+        )
     u = uniform_columns(x, fit.method)
     if u.shape != (fit.model.dim, fit.n_obs) or not math.isclose(
         log_likelihood(fit.model, u), fit.loglik, rel_tol=1e-5, abs_tol=1e-5

@@ -47,7 +47,7 @@ def select_copula(
     candidates: Any = None,
     method: str = "mpl",
     folds: int = 10,
-    rng: Seed = None,
+    rng: Seed = 0,
     n_jobs: int | None = None,
 ) -> Selection:
     """Fit candidate copulas to the columns of x and rank them; the smallest criterion wins.
@@ -69,7 +69,7 @@ def select_copula(
     folds : int
         For "cv"; n or more leaves out one row at a time.
     rng : int, Generator or None
-        Deals the rows to the folds. No other criterion is random.
+        Deals the rows to the folds; fixed by default, so that the same data give the same choice.
     n_jobs : int, optional
 
     Returns

@@ -70,9 +70,15 @@ def gof_test(
     from fastcop.inference.margin_gof import margin_gof
 
     if isinstance(family, FitResult):
-        raise ValueError(
-            f"gof_test takes the fit of a copula, not of a {type(family.model).__name__}; for a "
-            "margin pass its class and the options of its fit"
+        if "estimator" not in family.details:
+            raise ValueError(
+                "gof_test tests one part of a joint fit at a time; pass fit.copula_fit, or one "
+                "of fit.margin_fits"
+            )
+        estimator = family.details["estimator"]
+        family, options = (
+            estimator.family,
+            {"method": estimator.method, "lower": estimator.lower} | options,
         )
     return margin_gof(family, x, **common, **options)
 

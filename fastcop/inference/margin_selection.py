@@ -17,7 +17,7 @@ from fastcop._kernels.margins.selection import ACCEPTED, FLAGGED, REJECTED, UNUS
 from fastcop.inference.margin_gof import bootstrap_test, rounding_step
 from fastcop.margins.base import METHODS, Margin
 from fastcop.margins.estimator import FamilyEstimator, Selector
-from fastcop.margins.fitting import fit_sorted, sorted_sample
+from fastcop.margins.fitting import fit_sorted, sorted_sample, with_rate
 from fastcop.margins.registry import FAMILIES, family_of
 
 Candidate: TypeAlias = type[Margin] | str | tuple[type[Margin] | str, Mapping[str, Any]]
@@ -79,7 +79,7 @@ def select_margin(
     alpha : float
         The level of the test; 0 skips it.
     statistic, resolution, n_resamples
-        As for `margin_gof`.
+        As for `gof_test`.
     method, lower
         As for `fit`, for candidates without their own. Families with no bound ignore `lower`.
     rng, n_jobs
@@ -100,7 +100,7 @@ def select_margin(
         try:
             if isinstance(estimator, str):
                 raise DataError(estimator)
-            entry.fit = fit = fit_sorted(estimator, values)
+            entry.fit = fit = with_rate(fit_sorted(estimator, values), x)
             if alpha and fit.converged and math.isfinite(fit.loglik):
                 entry.test = bootstrap_test(fit, values, statistic, step, count, key, n_jobs)
             _judge(entry, fit, criterion, alpha)

@@ -1,5 +1,6 @@
 """Checking a sample, fitting it and saying what is doubtful about the fit."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -106,9 +107,15 @@ def fit_sorted(estimator: FamilyEstimator, x: Array) -> FitResult[Any]:
     )
 
 
+def with_rate(fit: FitResult[Any], x: ArrayLike) -> FitResult[Any]:
+    """Keep the events a year that a column of `flood_events` carries, for `return_levels`."""
+    rate = getattr(x, "attrs", {}).get("events_per_year")
+    return fit if rate is None else replace(fit, details={**fit.details, "events_per_year": rate})
+
+
 def fit_and_warn(estimator: FamilyEstimator, x: ArrayLike) -> FitResult[Any]:
     """Fit a user's sample, and warn of whatever was flagged."""
-    fit = fit_sorted(estimator, sorted_sample(x))
+    fit = with_rate(fit_sorted(estimator, sorted_sample(x)), x)
     for message in fit.warnings:
         warn(message)
     return fit

@@ -66,7 +66,7 @@ def return_levels(
     periods: ArrayLike,
     *,
     level: float = 0.95,
-    events_per_year: float = 1.0,
+    events_per_year: float | None = None,
     interval: str = "studentized",
     n_resamples: int = 2000,
     rng: Seed = None,
@@ -83,8 +83,9 @@ def return_levels(
         Return periods T in years. The level is exceeded by one event in events_per_year T.
     level : float
         The intervals' nominal coverage.
-    events_per_year : float
-        The mean number of values a year, taken as known.
+    events_per_year : float, optional
+        The mean number of values a year, taken as known. By default the rate that `flood_events`
+        recorded with the fitted column, else 1.
     interval : {"studentized", "percentile"}
         The first resamples (q* - q) / s*, where s is the distance between the quantiles at a
         third of and at three times the odds of q. It is exact for location-scale families. The
@@ -104,7 +105,8 @@ def return_levels(
     level = checks.number("level", level, 0.0, 1.0)
     studentized = checks.choice("interval", interval, ("studentized", "percentile")) != "percentile"
     count = checks.count("n_resamples", n_resamples, int(np.ceil(2.0 / (1.0 - level) - 1e-9)) - 1)
-    q = exceedance_probabilities(periods, events_per_year).reshape(-1, 1)
+    rate = fit.details.get("events_per_year", 1.0) if events_per_year is None else events_per_year
+    q = exceedance_probabilities(periods, rate).reshape(-1, 1)
     s = fold_arrays((1.0 - q) / (1.0 - q + q / _ODDS), q / (q + (1.0 - q) * _ODDS))
 
     model, key = fit.model, checks.random_key(rng)

@@ -324,7 +324,8 @@ def _report(
     # The partial years at the two ends of a record are expected, and no cause for a warning.
     broken = [b.year for b in record.years[1:-1] if b.year in record.skipped]
     if broken:
-        notes.append(f"Skipped {count(len(broken), 'year')} with too few days: {listing(broken)}.")
+        years = f"{count(len(broken), 'year')} within the record"
+        notes.append(f"Skipped {years} with too few days: {listing(broken)}.")
     peaks = [x[wave.peak] for _, wave in floods]
     for block in record.years:
         if block.year in record.skipped and record.coverage[block.year]:

@@ -153,12 +153,10 @@ class BootstrapDraws(Printable):
         shortest = 1.0 / self.model.events_per_year
         return Interval(np.maximum(ends.low, shortest), ends.high, level, ends.uncertainty)
 
-    def scenario_table(
-        self, x: Values, conditions: Values, *, level: float = 0.95
-    ) -> "pd.DataFrame":
+    def scenario_table(self, x: Values, given: Values, *, level: float = 0.95) -> "pd.DataFrame":
         """Return `JointModel.scenario_table` with "_low" and "_high" columns for each period."""
         interval = functools.partial(self.return_period_interval, level=level)
-        return scenarios.scenario_table(self.model, x, conditions, interval)
+        return scenarios.scenario_table(self.model, x, given, interval)
 
     def design_event_interval(
         self,

@@ -67,6 +67,16 @@ def variable_names(columns: Iterable[str]) -> list[str]:
     return [name for name in columns if name.lower() not in _LABELS]
 
 
+def _require_one_a_year(columns: Mapping[str, Any]) -> None:
+    """Keep a table that has lost its rate, as in a merge, from passing as annual maxima."""
+    for name, years in columns.items():
+        if name.lower() == "year" and len(set(years)) < len(years):
+            raise DataError(
+                f"the table has {len(years)} events in {len(set(years))} different years, so they "
+                "are not annual maxima; give events_per_year, the events over the years of record"
+            )
+
+
 def read_table(
     table: Any,
     variables: Sequence[str] | None,
@@ -91,6 +101,8 @@ def read_table(
         raise DataError("the columns must have distinct names and one length")
     data = checks.observations(np.column_stack(arrays), least=FEWEST_ROWS, names=names)
     rate = attrs.get("events_per_year", 1.0) if events_per_year is None else events_per_year
+    if events_per_year is None and "events_per_year" not in attrs:
+        _require_one_a_year(columns)
     low = [reverse] if isinstance(reverse, str) else reverse
     reversed_ = tuple(names[column_of(names, name)] for name in low)
     return Events(names, data, checks.number("events_per_year", rate, 0.0), reversed_)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastcop._base.checks import Array
+from fastcop._base.results import FitResult
 from fastcop._kernels.folded import fold_arrays
 from fastcop.margins import Margin
 
@@ -30,6 +31,8 @@ def as_margin(name: str, distribution: Any) -> Any:
     """Return something with `_fold`, `_unfold` and `logpdf`."""
     if isinstance(distribution, Margin):
         return distribution
+    if isinstance(distribution, FitResult):
+        raise ValueError(f"the margin of {name!r} is a fit; give its .model")
     if callable(distribution) or not all(hasattr(distribution, method) for method in _NEEDED):
         raise ValueError(
             f"the margin of {name!r} must be a fastcop margin such as GEV(0, 1, 0.1), or a frozen "

@@ -1,5 +1,7 @@
 """The joint model and the questions that it answers."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
@@ -14,6 +16,7 @@ from fastcop._base.errors import warn
 from fastcop._base.results import Printable
 from fastcop._base.text import default_names
 from fastcop.copulas.base import Copula
+from fastcop.margins.base import exceedance_probabilities
 from fastcop.risk import design, periods, scenarios, simulation
 from fastcop.risk.contours import Contour
 from fastcop.risk.ensemble import Ensemble
@@ -118,7 +121,7 @@ class JointModel(Printable):
         copula_options: Mapping[str, Any] | None = None,
         rng: Seed = 0,
         n_jobs: int | None = None,
-    ) -> "JointFit":
+    ) -> JointFit:
         """Fit margins and a copula to a table of events.
 
         Parameters
@@ -274,6 +277,15 @@ class JointModel(Printable):
         self._caution(years, query)
         return query.shaped(years)
 
+    def return_level(self, periods: ArrayLike) -> dict[str, Any]:
+        """Return, for each variable alone, the x with P(X > x) = 1 / (events_per_year T)."""
+        p = exceedance_probabilities(periods, self.events_per_year)
+        self._caution(periods)
+        return {
+            name: Ensemble(self).unfold(j, -p.reshape(1, -1)).reshape(p.shape)[()]
+            for j, name in enumerate(self.names)
+        }
+
     def failure_probability(
         self, x: ArrayLike | Values, years: ArrayLike, *, arrivals: str = "auto", **question: Any
     ) -> Any:
@@ -380,17 +392,17 @@ class JointModel(Printable):
         self._caution(estimate.value)
         return estimate
 
-    def scenario_table(self, x: Values, conditions: Values) -> "pd.DataFrame":
-        """Tabulate return periods over every combination of the values in x and `conditions`.
+    def scenario_table(self, x: Values, given: Values) -> pd.DataFrame:
+        """Tabulate return periods over every combination of the values in x and `given`.
 
         Returns
         -------
         DataFrame
             Indexed by the values. "joint" is the period of exceeding them all, and "conditional"
-            that of exceeding x given that the conditions are exceeded.
+            that of exceeding x given that those of `given` are exceeded.
             `BootstrapDraws.scenario_table` adds intervals.
         """
-        return scenarios.scenario_table(self, x, conditions)
+        return scenarios.scenario_table(self, x, given)
 
     # ---- design events
 
@@ -409,6 +421,7 @@ class JointModel(Printable):
         period : float
             In years.
         kind : {"or", "and", "kendall", "survival-kendall"}
+            The default, unlike that of `return_period`, is "or", which gives the largest event.
         variables : sequence of str, optional
             Two or more of `names`; by default all.
         """
@@ -423,7 +436,7 @@ class JointModel(Printable):
         kind: str = "or",
         variables: Sequence[str] | None = None,
         n_points: int = 200,
-    ) -> "pd.DataFrame":
+    ) -> pd.DataFrame:
         """Return events that share a return period, with the joint "density" at each.
 
         For two variables the rows run along the curve. For three they are about `n_points` points
@@ -439,7 +452,7 @@ class JointModel(Printable):
         kind: str = "or",
         variables: Sequence[str] | None = None,
         rng: Seed = None,
-    ) -> "pd.DataFrame":
+    ) -> pd.DataFrame:
         """Draw n events from the model, given that they have a return period.
 
         Their density along the isoline is f(x) / |grad T(x)|, which no change of units alters.
@@ -474,7 +487,7 @@ class JointModel(Printable):
 
     def __str__(self) -> str:
         lines = [
-            f"JointModel, {self.events_per_year:.4g} events a year",
+            f"JointModel, events a year: {self.events_per_year:.4g}",
             f"  copula: {self.copula}",
         ]
         lines += [

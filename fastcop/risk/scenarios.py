@@ -17,26 +17,24 @@ if TYPE_CHECKING:
 def scenario_table(
     model: "JointModel",
     x: Mapping[str, Any],
-    conditions: Mapping[str, Any],
+    given: Mapping[str, Any],
     interval: Callable[..., Interval] | None = None,
 ) -> "pd.DataFrame":
     """Tabulate joint and conditional periods over every combination of the values."""
     import pandas as pd
 
-    if not (hasattr(x, "keys") and hasattr(conditions, "keys") and len(conditions)):
+    if not (hasattr(x, "keys") and hasattr(given, "keys") and len(given)):
         raise ValueError(
-            "x and conditions must be dicts of values by variable, such as {'peak': [1, 2]}"
+            "x and given must be dicts of values by variable, such as {'peak': [1, 2]}"
         )
-    for name in x.keys() & conditions.keys():
-        raise ValueError(f"{name!r} appears in both x and conditions; keep it in one")
-    axes = {
-        name: checks.floats(name, values).ravel() for name, values in {**x, **conditions}.items()
-    }
+    for name in x.keys() & given.keys():
+        raise ValueError(f"{name!r} appears in both x and given; keep it in one")
+    axes = {name: checks.floats(name, values).ravel() for name, values in {**x, **given}.items()}
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     grid = {name: np.asarray(index.get_level_values(name)) for name in axes}
     questions = {
         "joint": {"x": grid},
-        "conditional": {"x": {k: grid[k] for k in x}, "given": {k: grid[k] for k in conditions}},
+        "conditional": {"x": {k: grid[k] for k in x}, "given": {k: grid[k] for k in given}},
     }
     table = pd.DataFrame(index=index)
     for label, question in questions.items():

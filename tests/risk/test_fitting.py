@@ -236,3 +236,26 @@ def test_bad_tables_name_the_column(floods):
         fc.JointModel.fit(floods.assign(peak=floods["peak"] - 5000), margins="gamma")
     with pytest.raises(fc.DataError, match="3 rows"):
         fc.JointModel.fit(floods[:3])
+
+
+def test_the_rate_of_events_follows_the_table_or_must_be_given():
+    events = fc.example_floods().assign(year=np.arange(76) // 4)
+    events.attrs["events_per_year"] = 4.0
+    fit = fc.JointModel.fit(events, copula=fc.Gaussian, margins=GEV)
+    level = fit.model.return_level(100)["peak"]
+    assert fit.model.margins["peak"].sf(level) == pytest.approx(1 / 400)
+    alone = fc.margins.return_levels(GEV.fit(events["peak"]), [100], n_resamples=50, rng=0)
+    assert alone.values == pytest.approx([level])
+    events.attrs.clear()
+    with pytest.raises(fc.DataError, match="give events_per_year"):
+        fc.JointModel.fit(events)
+
+
+def test_the_parts_of_a_fit_can_be_tested(floods, fit):
+    options = {"n_resamples": 50, "rng": 0}
+    by_fit = fc.gof_test(fit.margin_fits["peak"], floods["peak"], **options)
+    assert by_fit.pvalue == fc.gof_test(GEV, floods["peak"], **options).pvalue
+    with pytest.raises(ValueError, match="copula_fit"):
+        fc.gof_test(fit, floods)
+    with pytest.raises(fc.DataError, match="columns 'start', 'peak_date'"):
+        fc.gof_test(fit.copula_fit, fc.example_floods())
