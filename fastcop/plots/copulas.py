@@ -89,7 +89,7 @@ def simulated_pairs(
     reach = 0.5 * np.ptp(core, axis=1)
     low = np.maximum(core.min(axis=1) - reach, np.hstack([seen, drawn]).min(axis=1)) - 0.06 * reach
     high = np.minimum(core.max(axis=1) + reach, np.hstack([seen, drawn]).max(axis=1)) + 0.06 * reach
-    hidden = np.count_nonzero(((drawn.T < low) | (drawn.T > high)).any(axis=1))
+    hidden = np.sum(((drawn < low[:, None]) | (drawn > high[:, None])).any(axis=0))
     label = f"{n:,} simulated" + (f" ({hidden} out of view)" if hidden else "")
     ax, dots = style.axes(ax), {"markersize": 2.4, "markeredgewidth": 0, "alpha": 0.6}
     handles = [
@@ -111,7 +111,9 @@ def _normal_density(ax: Axes, copula: Copula) -> list[Artist]:
     heights = falling[np.searchsorted(np.cumsum(falling) / falling.sum(), _SHARES)]
     ax.contourf(z, z, density, [*heights, np.inf], colors=_BLUES)
     ax.set(xlim=(-3.6, 3.6), ylim=(-3.6, 3.6))
-    return [Patch(color=c, label=f"{s:.0%}") for c, s in zip(_BLUES, _SHARES, strict=True)][::-1]
+    return [
+        Patch(color=c, label=f"{s:.0%}") for c, s in zip(_BLUES[::-1], _SHARES[::-1], strict=True)
+    ]
 
 
 def _uniform_density(ax: Axes, copula: Copula) -> None:

@@ -33,7 +33,7 @@ def _band(
     draws: BootstrapDraws, period: float, kind: str, pair: list[str], level: float, signs: Array
 ) -> tuple[Array, Array]:
     """Return the (m, 2) points of the band's milder and more dangerous edge."""
-    frame = draws.isoline_band(period, kind=kind, variables=pair, n_points=41, level=level)
+    frame = draws.isoline_band(period, kind=kind, variables=pair, n_points=25, level=level)
     edges = [signs * frame[[f"{n}_{end}" for n in pair]].to_numpy() for end in ("low", "high")]
     if kind in ("or", "and"):
         # Far along an arm one variable decides alone, which squares off the band's slanted ends.
@@ -112,7 +112,7 @@ def isolines(
 
     ax, dashes, handles = style.axes(ax), itertools.cycle(_DASHES), list[Artist]()
     for t, line in lines.items():
-        look = {} if t == bold else {"linewidth": 1.1, "linestyle": next(dashes)}
+        look: dict[str, Any] = {} if t == bold else {"linewidth": 1.1, "linestyle": next(dashes)}
         handles += ax.plot(*line.T, label=f"{t:,g}-year {word}", **style.FITTED | look)
     rarest = float(exceedance_probabilities(max(lines), model.events_per_year))
     reach = (0.99, rarest / 8.0 if kind == "or" else rarest)
@@ -123,8 +123,12 @@ def isolines(
         mild, severe = _band(draws, bold, kind, pair, level, signs)
         outline = np.vstack([mild, severe[::-1]])
         handles += ax.fill(*outline.T, label=f"{100 * level:g}% band, {bold:,g}-year", **style.BAND)
-        extra = severe[[len(severe) // 2] if kind in ("or", "kendall") else [0, -1]]
-        extra = signs * (signs * extra).max(axis=0, keepdims=True)
+        # The view takes in where the severe edge passes each variable's own level, and its corner.
+        edge = signs * severe
+        inner = edge.min(axis=0) if kind in ("or", "kendall") else edge.max(axis=0)
+        extra = signs * np.maximum(inner, edge[len(edge) // 2])[None]
+        if kind in ("or", "kendall"):
+            extra += 0.3 * (extra - lines[bold][len(lines[bold]) // 2])
     if design_event:
         event = model.design_event(bold, **question)
         core.append(point := np.array([event[name] for name in pair]))
@@ -135,5 +139,5 @@ def isolines(
         core.append(seen.T)
     _frame(ax, np.vstack(core), extra)
     style.plain_numbers(ax.xaxis, ax.yaxis)
-    x, y = (heading(n, data) + (", low is dangerous" if n in model.reverse else "") for n in pair)
+    x, y = (heading(n, data) + (", reversed" if n in model.reverse else "") for n in pair)
     return style.finish(ax, x, y, handles)

@@ -45,7 +45,7 @@ def _order_range(n: int, level: float) -> tuple[Array, str]:
 
     tail, rank = (1.0 - checks.number("level", level, 0.0, 1.0)) / 2.0, np.arange(1.0, n + 1.0)
     ends = betaincinv(rank, n + 1.0 - rank, np.array([[tail], [1.0 - tail]]))
-    return ends, f"{100 * level:g}% range of samples"
+    return ends, f"{100 * level:g}% of samples"
 
 
 def _period_axis(ax: Axes, shortest: float, longest: float) -> None:

@@ -59,7 +59,7 @@ def k_plot(x: ArrayLike, *, ax: Axes | None = None) -> Axes:
     handles = [
         style.observed(ax, *points),
         *ax.plot([0, 1], [0, 1], label="independence", **style.GUIDE),
-        *ax.plot(w, perfect, label="perfect dependence", **style.GUIDE | {"linestyle": "-"}),
+        *ax.plot(w, perfect, label="perfect dependence", color=style.GREY, linewidth=1.0),
     ]
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     return style.finish(ax, "C(U) expected under independence", "C(U) observed", handles)

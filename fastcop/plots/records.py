@@ -38,7 +38,7 @@ def _mark_events(ax: Axes, daily: pd.Series, events: pd.DataFrame) -> list[Artis
     if {"start", "duration"} <= set(events.columns):
         within = np.zeros(len(days), bool)
         starts = date2num(events["start"])
-        for start, stop in np.searchsorted(days, np.c_[starts, starts + events["duration"]]):
+        for start, stop in days.searchsorted(np.c_[starts, starts + events["duration"]]):
             within[start:stop] = True
         waves = daily.where(within).to_numpy()
         handles += ax.plot(days, waves, color=style.BLUE, linewidth=1.0, label="flood wave")

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -65,8 +65,12 @@ def _number(value: float, _position: int | None) -> str:
 def plain_numbers(*sides: Axis) -> None:
     """Write ticks in full, where matplotlib would put a factor in the corner."""
     for side in sides:
-        wide = side.axis_name == "x" and abs(side.get_view_interval()).max() >= 1e4  # type: ignore[attr-defined]
-        side.set_major_locator(MaxNLocator(4 if wide else 6, steps=[1, 2, 2.5, 5, 10]))
+        wide = isinstance(side, XAxis) and max(map(abs, side.get_view_interval())) >= 1e5
+        side.set_major_locator(
+            MaxNLocator(
+                4 if wide else 6 if isinstance(side, XAxis) else 7, steps=[1, 2, 2.5, 5, 10]
+            )
+        )
         side.set_major_formatter(FuncFormatter(_number))
 
 

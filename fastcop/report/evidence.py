@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,6 +37,10 @@ def _p(value: float) -> str:
     return "< 0.001" if value < 0.001 else f"{value:.3f}"
 
 
+def _family(row: Mapping[str, Any]) -> str:
+    return re.sub(r"<class '[\w.]+\.(\w+)'>", r"\1", row["family"])
+
+
 def _cell(column: str, value: Any) -> str:
     if value is None or math.isnan(value):
         return "–"
@@ -55,16 +60,14 @@ def describe(model: JointModel) -> str:
 
 def candidates(selection: Selection, start: int = 0, stop: int | None = None) -> Table:
     """Tabulate some of a selection's ranks; why any was set aside goes in the note."""
-    rows: list[Mapping[str, Any]] = [
-        row for row in selection.rows if not row["reason"].startswith("skipped")
-    ][start:stop]
+    rows = [row for row in selection.rows if not row["reason"].startswith("skipped")][start:stop]
     columns = [key for key in selection.rows[0] if key not in ("family", "reason")]
     header = [_HEADERS.get(key, key.upper()) for key in columns]
     cells = [
-        [row["family"] + " *" * bool(row["reason"]), *(_cell(key, row[key]) for key in columns)]
+        [_family(row) + " *" * bool(row["reason"]), *(_cell(key, row[key]) for key in columns)]
         for row in rows
     ]
-    note = "\n".join(f"* {row['family']}: {row['reason']}." for row in rows if row["reason"])
+    note = "\n".join(f"* {_family(row)}: {row['reason']}." for row in rows if row["reason"])
     criterion = _HEADERS.get(selection.criterion, selection.criterion.upper())
     title = f"{'Further candidates' if start else 'Candidates'}, ranked by {criterion}"
     return Table(title, ["family", *header], cells, 1, note)
@@ -122,7 +125,7 @@ def screening(analysis: Analysis) -> Table:
         "The cells are p-values. Among so many tests one often fails by chance, so a failure is a "
         "reason to look, not to reject the record."
     )
-    return Table(found._title(), ["test", "looks for", *names], rows, 2, note)
+    return Table(found._title(), ["test", "checks", *names], rows, 2, note)
 
 
 def dependence(analysis: Analysis) -> Table:
@@ -150,10 +153,10 @@ def tests(analysis: Analysis) -> Table:
     for name, selection in analysis.margins.items():
         row = selection.rows[0]
         figures = (row["ad"], row["critical_value"], row["pvalue"])
-        found.append(([name, row["family"], "Anderson–Darling"], *figures))
+        found.append(([name, _family(row), "Anderson–Darling"], *figures))
     for group, part in analysis.joint.items():
-        selection, test = part.fit.copula_selection, part.test
-        family = selection.rows[0]["family"] if selection else part.fit.model.copula.name
+        ranked, test = part.fit.copula_selection, part.test
+        family = _family(ranked.rows[0]) if ranked else part.fit.model.copula.name
         figures = (test.statistic, test.critical_value(), test.pvalue)
         found.append(([", ".join(group), family, "Cramér–von Mises"], *figures))
     rows = [

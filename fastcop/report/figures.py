@@ -16,10 +16,8 @@ from fastcop.plots.style import writable
 from fastcop.report import svg
 
 _PANEL, _WIDE = (4.4, 3.7), (9.0, 3.2)
-_MEANING = {
-    "or": "at least one variable exceeds",
-    "and": "both variables exceed",
-}
+_BAND_REPLICATES = 400
+_MEANING = {"or": "at least one variable exceeds", "and": "both variables exceed"}
 
 
 class Picture(NamedTuple):
@@ -78,7 +76,7 @@ class Figures:
     def margin(self, name: str) -> list[Picture]:
         """Draw a variable's return levels and its Q-Q plot."""
         selection, values = self.analysis.margins[name], self.events[name]
-        # The analysis seeds each variable in turn, so the band passes through the table's intervals.
+        # Seeded as in the analysis, so that the band passes through the table's intervals.
         rng = np.random.default_rng(self.settings["rng"])
         for _ in range(list(self.analysis.margins).index(name)):
             checks.random_key(rng)
@@ -107,7 +105,8 @@ class Figures:
 
     def isolines(self, pair: tuple[str, ...]) -> list[Picture]:
         """Draw a pair's OR and AND isolines."""
-        draws, years = self.analysis.joint[pair].draws, self.settings["design_period"]
+        draws = self.analysis.joint[pair].draws._first(_BAND_REPLICATES)
+        years = self.settings["design_period"]
         others = sorted(set(self.settings["periods"]) - {years})
         spread = np.unique(np.linspace(0, len(others) - 1, min(len(others), 3)).round().astype(int))
         options = {
@@ -117,8 +116,8 @@ class Figures:
         }
         return [
             self._draw(
-                f"{kind.upper()} isolines of {listed(pair)}: {meaning} any point of a line once "
-                "in its period.",
+                f"{kind.upper()} isolines of {listed(pair)}. For each point of a line, {meaning} "
+                f"it once in that period. The band is pointwise, from {len(draws)} replicates.",
                 plots.isolines,
                 draws,
                 self.events,

@@ -26,6 +26,12 @@ def _number(cell: str) -> str:
     return re.sub(r"(?<![\w-])-(?=[\d∞])", "−", re.sub(r"\binf\b", "∞", cell))
 
 
+def _classes(cell: str, numeric: bool) -> dict[str, str | None]:
+    """Align figures, and let a word break only if it would burst its table."""
+    names = ["n"] * numeric + ["loose"] * bool(re.search(r"[^\s–-]{14}", cell))
+    return {"class": " ".join(names) or None}
+
+
 @functools.cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
@@ -61,6 +67,7 @@ def render_report(analysis: Analysis) -> str:
         analysis=analysis,
         pairs=[group for group in analysis.joint if len(group) == 2],
         figures=Figures(analysis),
+        classes=_classes,
         tables=tables,
         evidence=evidence,
         repeat=repeat,

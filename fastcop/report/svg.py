@@ -48,12 +48,13 @@ class _Renderer(RendererSVG):
 
 def blank(size: tuple[float, float]) -> Axes:
     """Return the axes of a figure that pyplot does not know of."""
-    figure = Figure(size, dpi=72, layout="none")
+    figure = Figure(size, dpi=72)
+    figure.set_layout_engine("none")
     FigureCanvasSVG(figure)
     return figure.add_subplot()
 
 
-def _arrange(ax: Axes, width: float, height: float, columns: int) -> None:
+def _arrange(ax: Axes, width: float, height: float) -> None:
     """Set the margins, in points, and lift the legend off the data; layout engines draw twice."""
     if not ax.axison:
         ax.set_position((0.0, 0.0, 1.0, 1.0))
@@ -61,7 +62,9 @@ def _arrange(ax: Axes, width: float, height: float, columns: int) -> None:
     top = 10.0
     if legend := ax.get_legend():
         labels = [text.get_text() for text in legend.get_texts()]
-        columns = max(columns, min(len(labels), int(width / (32 + 4.8 * max(map(len, labels))))))
+        columns = len(labels)
+        if sum(34.0 + 4.7 * len(label) for label in labels) > width:
+            columns = 3 if max(map(len, labels)) < 14 else 2
         look: dict[str, Any] = {"fontsize": 8.5, "frameon": False, "columnspacing": 1.2}
         handles: list[Any] = legend.legend_handles
         ax.figure.legend(handles, labels, loc="upper center", ncols=columns, **look)
@@ -106,7 +109,7 @@ def to_svg(ax: Axes, prefix: str, description: str) -> str:
     """Return the markup of `blank` axes that have been drawn on."""
     figure: Any = ax.figure
     width, height = 72.0 * figure.get_size_inches()
-    _arrange(ax, width, height, 2)
+    _arrange(ax, width, height)
     file = io.StringIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
