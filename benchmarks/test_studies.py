@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import time
 from functools import partial
 
 import joblib
@@ -31,8 +32,8 @@ STUDIES = {
     "estimator_study, 40,000 Gumbel fits": partial(
         estimator_study, fc.Gumbel(2), 100, n_replicates=40_000
     ),
-    "gof_study, 60 tests": partial(gof_study, fc.Gumbel(2), fc.Gumbel, 100, n_replicates=60),
-    "run_study on processes, 60 tests": partial(run_study, p_value, n_replicates=60),
+    "gof_study, 80 tests": partial(gof_study, fc.Gumbel(2), fc.Gumbel, 100, n_replicates=80),
+    "run_study on processes, 80 tests": partial(run_study, p_value, n_replicates=80),
 }
 
 
@@ -45,7 +46,7 @@ def test_two_cores_against_one(note, name):
 
 @pytest.mark.parametrize(("n_jobs", "saved"), [(1, False), (1, True), (2, True)])
 def test_overhead(note, tmp_path, n_jobs, saved):
-    path, count = tmp_path / "study.jsonl" if saved else None, 20_000
+    path, count = tmp_path / "study.jsonl" if saved else None, 10_000
 
     def study():
         run_study(
@@ -89,10 +90,15 @@ def test_costs_behind_the_cluster_estimate(note, tmp_path):
     note("one Gumbel pair drawn and counted, 1 thread", f"{1e9 * draws / 3e7:.1f} ns")
     with started(tmp_path) as client, joblib.parallel_config(backend="dask", client=client):
         cluster = pool.active_cluster(None)
-        tasks = best(lambda: list(cluster.unordered([int] * 200)))
-    note("an empty Dask task, there and back", f"{1e3 * tasks / 200:.1f} ms")
+        list(cluster.unordered([int] * 10))
+        began = time.process_time()  # the scheduler runs in this process too
+        list(cluster.unordered([int] * 300))
+        tasks = time.process_time() - began
+    note("a Dask task, in CPU time of client and scheduler", f"{1e3 * tasks / 300:.1f} ms")
 
 
 def test_cost_of_a_gauge(note):
-    gauge = best(partial(fc.analyze, fc.example_floods(), n_jobs=1))
+    analyze = partial(fc.analyze, fc.example_floods())
+    analyze(n_resamples=40, n_simulations=1000)  # compiles
+    (gauge,) = timings(partial(analyze, n_jobs=1), seconds=0, least=1)
     note("the default analysis of one gauge, 1 thread", f"{gauge:.1f} s")

@@ -7,6 +7,7 @@ which a dead worker takes with it, and never hears of a task that the scheduler 
 import contextlib
 import functools
 import itertools
+import math
 import sys
 import time
 import uuid
@@ -17,6 +18,14 @@ from fastcop._base.errors import collecting, warn
 from fastcop._version import __version__
 
 _T = TypeVar("_T")
+
+TASK_SECONDS = 0.006
+"""What one task costs the scheduler and the client, which handle them one at a time."""
+
+
+def shortest_task(work: float, threads: int) -> float:
+    """Return the seconds below which cutting `work` seconds finer only swamps the scheduler."""
+    return min(TASK_SECONDS * threads, math.sqrt(TASK_SECONDS * work))
 
 
 def in_worker() -> bool:

@@ -19,7 +19,7 @@ from fastcop._kernels import cluster
 
 _T = TypeVar("_T")
 _SLICE_SECONDS = 0.02  # Python regains control this often, for Ctrl-C and progress
-_REMOTE_SECONDS = (0.05, 2.0)  # shorter tasks swamp a scheduler; longer ones are dear to lose
+_REMOTE_SECONDS = (0.05, 2.0)  # shorter tasks are mostly travel; longer ones are dear to lose
 _state = threading.local()
 
 
@@ -167,7 +167,7 @@ def distribute(
     """Do as `map_ranges` does, but on the cluster if joblib's Dask backend is active.
 
     `task` must pickle, hold no kernel address and give all its results by return value. Pieces
-    then take up to two seconds, so its working memory should not grow with their length.
+    then take up to some seconds, so its working memory should not grow with their length.
     """
     remote = active_cluster(n_jobs) if n > grain else None
     if remote is None:
@@ -183,9 +183,10 @@ def distribute(
             if len(results) > 1 and (seconds > 0.002 or 16 * size > n):
                 break
             size *= 2
-        shortest, longest = (limit * size / seconds for limit in _REMOTE_SECONDS)
-        even = (n - done) / (4 * remote.threads)
-        size = grain * max(1, int(min(max(even, shortest), longest) / grain))
+        work = (n - done) * seconds / size
+        even = min(max(work / (4 * remote.threads), _REMOTE_SECONDS[0]), _REMOTE_SECONDS[1])
+        length = max(even, cluster.shortest_task(work, remote.threads))
+        size = grain * max(1, int(length / seconds * size / grain))
     jobs = (functools.partial(_remote, task, k, min(n, k + size)) for k in range(done, n, size))
     with contextlib.closing(remote.unordered(jobs)) as arrivals:
         for start, stop, result in arrivals:

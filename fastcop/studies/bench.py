@@ -207,7 +207,7 @@ def _measure(work: Workload, algorithm: str, threads: int, seconds: float) -> di
 def _race(suite: str, work: Workload, threads: int, seconds: float) -> list[dict[str, Any]]:
     copula, tau = work.copula, np.asarray(work.copula.tau)
     rotation = getattr(copula, "rotation", 0)
-    case = {
+    case: dict[str, Any] = {
         "suite": suite,
         "task": work.task,
         "family": getattr(copula, "base", copula).name + (f"-{rotation}" if rotation else ""),

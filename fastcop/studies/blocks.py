@@ -157,7 +157,8 @@ class Tests:
         """Return what the kernel needs, or None for a test that has steps in Python."""
         if not isinstance(truth, Copula | Margin):
             raise ValueError(f"truth must be a copula or a margin such as Gumbel(2), not {truth!r}")
-        options = self._options | {"statistic": statistic, "n_resamples": 8, "rng": 0, "n_jobs": 1}
+        options: dict[str, Any] = {"statistic": statistic, "n_resamples": 8, "rng": 0, "n_jobs": 1}
+        options |= self._options
         for seed in range(_TRIES):  # one awkward record must not stop the study
             try:
                 with collecting():

@@ -14,7 +14,7 @@ from fastcop._base import checks
 from fastcop._base.checks import Seed
 from fastcop._base.errors import warn
 from fastcop._base.files import PathLike
-from fastcop._kernels import pool
+from fastcop._kernels import cluster, pool
 from fastcop.studies.checkpoint import Checkpoint
 from fastcop.studies.rows import Cell, Rows, join, table
 from fastcop.studies.workers import Meter, Workers
@@ -109,19 +109,19 @@ class _Queue:
         while self.left:
             with self._lock:
                 # They shrink towards the end, so that the workers finish together.
-                size = min(self._size, max(self._least, self.left // (2 * workers.count)))
+                size = min(self._size, max(self._least, self.left // (4 * workers.count)))
                 gap = self._gaps.popleft()
                 if gap[size:]:
                     self._gaps.appendleft(gap[size:])
                 self.left -= len(gap[:size])
             yield gap[:size]
 
-    def finish(self, count: int, rest: range, share: float) -> None:
-        """Note that `count` rows took a `share` of a batch's time, and take back the rest."""
+    def finish(self, count: int, took: float, rest: range, aim: float, workers: int) -> None:
+        """Size batches to `aim` seconds by how long `count` rows took, and take back the rest."""
         with self._lock:
-            fitting = count / (share + 1e-9)
-            self._size = max(1, int(min(fitting, max(self._size, 4 * count))))
-            self._least = max(1, int(fitting / 20))
+            rate = count / (took + 1e-9)
+            self._size = max(1, int(min(aim * rate, max(self._size, 4 * count))))
+            self._least = max(1, int(rate * cluster.shortest_task(self.left / rate, workers)))
             if rest:
                 self._gaps.appendleft(rest)
                 self.left += len(rest)
@@ -154,7 +154,7 @@ def run(
         meter = Meter("study", total - queue.left, total, progress)
         stack.callback(meter.close)
         # However many workers there are, their batches arrive no faster than can be handled.
-        seconds = max(_BATCH_SECONDS, 0.005 * workers.count)
+        seconds = max(_BATCH_SECONDS, 2.0 * cluster.TASK_SECONDS * workers.count)
 
         def job(rows: range) -> Callable[[], tuple[Rows, range, float]]:
             needed = cells[rows.start // each : rows[-1] // each + 1]
@@ -167,7 +167,7 @@ def run(
                     if store:
                         store.add(rows)
                     finished.append(rows)
-                    queue.finish(rows.count, rest, took / seconds)
+                    queue.finish(rows.count, took, rest, seconds, workers.count)
                     meter.advance(rows.count)
     whole = join(sorted(finished, key=lambda rows: rows.first))
     frame = table(cells, whole)

@@ -36,7 +36,7 @@ def join(parts: Sequence[Rows]) -> Rows:
     """Join consecutive parts. Columns keep the order in which they first appear."""
     columns: dict[str, Any] = {}
     for name in dict.fromkeys(name for part in parts for name in part.columns):
-        pieces = [p.columns[name] if name in p.columns else [None] * p.count for p in parts]
+        pieces: Any = [p.columns[name] if name in p.columns else [None] * p.count for p in parts]
         if all(isinstance(piece, np.ndarray) for piece in pieces):
             columns[name] = np.concatenate(pieces)
         else:

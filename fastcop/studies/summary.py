@@ -127,7 +127,7 @@ def summarize_study(
             values[role] = checks.floats(
                 f"column {name!r}", column.to_numpy(object, na_value=np.nan)
             )
-    usable, summary = ~np.isnan(list(values.values())).any(axis=0), []
+    usable, summary = np.asarray(~np.isnan(list(values.values())).any(axis=0)), []
     for cell, rows in groups(study, _settings(study, by)):
         kept = rows[usable[rows]]
         with np.errstate(invalid="ignore", over="ignore"):

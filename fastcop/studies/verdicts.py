@@ -12,6 +12,7 @@ from fastcop._base.checks import Array
 from fastcop._base.errors import collecting
 from fastcop._base.results import FitResult, GofResult
 from fastcop.copulas.base import Copula
+from fastcop.copulas.rotated import Rotated
 from fastcop.inference.gof import gof_test
 
 FALSE_ALARM = 1e-6
@@ -119,12 +120,20 @@ def estimate_fault(copula: Copula, n: int, fit: FitResult[Any]) -> str:
     return "" if np.all(miss <= allowed) else f"tau is off by {miss.max():.2g}"
 
 
+def family_of(copula: Copula) -> tuple[type[Copula], dict[str, Any]]:
+    """Return the class to fit, and its options."""
+    if isinstance(copula, Rotated):
+        return type(copula.base), {"rotation": copula.rotation}
+    return type(copula), {}
+
+
 @functools.lru_cache(maxsize=4)
 def _null_statistics(copula: Copula, n: int) -> Array:
     """Return Sn for fresh samples of a copula, each with its own fit: what a bootstrap imitates."""
+    family, options = family_of(copula)
     with collecting():
         samples = (copula.sample(n, rng=seed, n_jobs=1) for seed in range(1, 401))
-        tests = (gof_test(type(copula), x, n_resamples=1, rng=0, n_jobs=1) for x in samples)
+        tests = (gof_test(family, x, n_resamples=1, rng=0, n_jobs=1, **options) for x in samples)
         return np.array([test.statistic for test in tests])
 
 

@@ -86,10 +86,10 @@ def peer_workloads(copula: Copula, n: int, seed: int, threads: int) -> Iterator[
 
 def estimators(copula: Copula, n: int, seed: int) -> Workload:
     """Race the methods of `fit` on one sample."""
-    u, family = copula.sample(n, rng=seed), type(copula)
+    u, (family, options) = copula.sample(n, rng=seed), verdicts.family_of(copula)
 
     def fit(method: str, n_jobs: int) -> Any:
-        return family.fit(u, method=method)
+        return family.fit(u, method=method, **options)
 
     methods = ["mpl", "ml", *["itau", "irho"] * (len(copula.params) == 1)]
     algorithms: dict[str, Any] = {method: functools.partial(fit, method) for method in methods}
@@ -100,10 +100,10 @@ def estimators(copula: Copula, n: int, seed: int) -> Workload:
 
 def tests_of_fit(copula: Copula, n: int, seed: int) -> Workload:
     """Race the two bootstraps of the Sn test, with 1000 replicates each."""
-    u = copula.sample(n, rng=seed)
+    u, (family, options) = copula.sample(n, rng=seed), verdicts.family_of(copula)
 
     def test(bootstrap: str, n_jobs: int) -> Any:
-        return gof_test(type(copula), u, bootstrap=bootstrap, rng=seed + 1, n_jobs=n_jobs)
+        return gof_test(family, u, bootstrap=bootstrap, rng=seed + 1, n_jobs=n_jobs, **options)
 
     kinds = ["parametric", *["multiplier"] * copula._has_orthant]
     algorithms: dict[str, Any] = {kind: functools.partial(test, kind) for kind in kinds}

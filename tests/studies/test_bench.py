@@ -71,6 +71,7 @@ def test_time_and_spread(monkeypatch):
 def test_every_suite_passes_its_own_checks(monkeypatch):
     monkeypatch.setattr(peers, "_ADAPTERS", {"statsmodels": peers._ADAPTERS["statsmodels"]})
     rows = benchmark(["samplers", "estimators", "peers"], families="clayton", n=2000, **QUICK).rows
+    rows += benchmark("estimators", families=CLAYTON.rotate(90), n=2000, seconds=0).rows
     rows += benchmark("tests", families="gumbel", n=200, **QUICK).rows
     rows += benchmark(
         "samplers", families=["gumbel", "student-t"], dims=4, taus=0.9, n=2000, seconds=0
