@@ -5,12 +5,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from fastcop._base import checks
 from fastcop._base.checks import Array
+from fastcop._base.errors import warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,6 +100,12 @@ class FitResult(Printable, Generic[Model]):
     def hqic(self) -> float:
         """Hannan and Quinn's criterion, 2 k ln ln n - 2 l."""
         return 2.0 * self.n_params * math.log(math.log(self.n_obs)) - 2.0 * self.loglik
+
+    def _announced(self) -> Self:
+        """Raise the fit's warnings, and return it."""
+        for message in self.warnings:
+            warn(message)
+        return self
 
     def __str__(self) -> str:
         lines = [

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastcop._base.checks import Array
-from fastcop._base.errors import collecting, warn
+from fastcop._base.checks import Array, random_key
+from fastcop._base.errors import warn
 from fastcop.analysis.result import JointAnalysis
 from fastcop.analysis.settings import Settings
 from fastcop.inference.gof import gof_test
+from fastcop.risk import simulation
 from fastcop.risk.bootstrap import BootstrapDraws
 from fastcop.risk.fitting import Events, Recipe
 from fastcop.risk.model import JointModel
+from fastcop.risk.query import Query
+from fastcop.risk.uncertainty import Estimate
 
 _TEST_REPLICATES = 500
 _DESIGN_REPLICATES = 400
@@ -27,27 +30,22 @@ def _questions(names: tuple[str, ...], x: Array) -> Iterator[tuple[str, dict[str
     yield "conditional", {"x": {names[0]: x[:, 0]}, "given": given}
 
 
-def _cross_check(
-    model: JointModel,
-    question: dict[str, Any],
-    exact: Array,
-    settings: Settings,
-    rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    """Simulate by counting, and by importance sampling where too few draws hit."""
-    options = {"rng": rng, "n_jobs": settings.n_jobs}
-    with collecting():  # a count of none is met below, not by the user
-        try:
-            estimate = model.simulate_return_period(**question, n=settings.n_simulations, **options)
-        except ValueError:  # no draw met the condition
-            estimate = None
-        if estimate is None or estimate.hits.min() == 0:
-            n = max(1, settings.n_simulations // 16)
-            estimate = model.simulate_return_period(**question, n=n, method="importance", **options)
-    low, high = estimate.interval(1.0 - _SURPRISE)
-    if np.any((exact < 0.999 * low) | (exact > 1.001 * high)):
-        warn("a return period disagrees with its Monte Carlo cross-check; trust neither")
-    return estimate.value, estimate.stderr
+def _cross_checks(
+    model: JointModel, questions: list[dict[str, Any]], settings: Settings, rng: np.random.Generator
+) -> Iterator[Estimate]:
+    """Count in one stream of draws, and turn to importance sampling where none hits."""
+    n, queries = (
+        settings.n_simulations,
+        [Query.of(model.names, **question) for question in questions],
+    )
+    counted = simulation.count_together(model, queries, n, random_key(rng), settings.n_jobs)
+    for query, counts in zip(queries, counted, strict=True):
+        if counts.all():
+            yield simulation.from_counts(model, counts, n, query.shape)
+        else:
+            yield simulation.by_importance(
+                model, query, n // 16, random_key(rng), False, settings.n_jobs
+            )
 
 
 def _periods(
@@ -58,10 +56,15 @@ def _periods(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     model, rows = draws.model, []
-    for kind, question in _questions(model.names, x):
+    questions = dict(_questions(model.names, x))
+    estimates = _cross_checks(model, list(questions.values()), settings, rng)
+    for (kind, question), estimate in zip(questions.items(), estimates, strict=True):
         exact = model.return_period(**question, n_jobs=settings.n_jobs)
         interval = draws.return_period_interval(**question, level=settings.level)
-        simulated = _cross_check(model, question, exact, settings, rng)
+        low, high = estimate.interval(1.0 - _SURPRISE)
+        if np.any((exact < 0.999 * low) | (exact > 1.001 * high)):
+            warn("a return period disagrees with its Monte Carlo cross-check; trust neither")
+        simulated = estimate.value, estimate.stderr
         for label, point, *figures in zip(labels, x, exact, *interval, *simulated, strict=True):
             thresholds = dict(zip(model.names, point.tolist(), strict=True))
             rows.append([label, kind, thresholds, *figures])

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastcop._base import checks
 from fastcop._base.checks import Array
-from fastcop._base.errors import DataError, warn
+from fastcop._base.errors import DataError
 from fastcop._base.results import FitResult
 from fastcop._base.status import BOUNDARY, FAILED
 from fastcop.copulas.base import Copula
@@ -120,6 +120,4 @@ def fit(
         result = fit_posterior(family, u, rotation, **options)
     else:
         result = fit_uniforms(family, u, {"method": method, **options}, rotation)
-    for message in result.warnings:
-        warn(message)
-    return result
+    return result._announced()

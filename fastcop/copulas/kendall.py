@@ -101,6 +101,8 @@ def kendall_cdf(copula: Copula, t: ArrayLike) -> Any:
             f"Kendall's function of this {type(copula).__name__} is simulated, and below "
             f"t = {_LOWEST_SIMULATED} it may be wrong by a tenth or more"
         )
+    if np.any(~direct & (levels > 0.0) & (values < 1e-10)):
+        warn("beyond two variables, a value of Kendall's function is good only to about 1e-15")
     return values.reshape(given.shape) if given.ndim else float(values[0])
 
 

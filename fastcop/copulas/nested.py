@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from fastcop._base import checks
 from fastcop._base.checks import Array
-from fastcop._base.errors import warn
 from fastcop._base.results import FitResult
 from fastcop._base.status import BOUNDARY, FAILED
 from fastcop._kernels.copulas import program
@@ -175,12 +174,15 @@ class Nested(Copula):
         if structure is not None:
             groups = structure._groups if isinstance(structure, Nested) else structure
             options["structure"] = nested_tree.checked(groups, checks.column_names(x))
-        result = estimation.fit_uniforms(cls, u, options, rotation)
-        if result.at_boundary and (notes := getattr(result.model, "base", result.model)._ties()):
-            result = dataclasses.replace(result, warnings=notes)
-        for message in result.warnings:
-            warn(message)
-        return result
+        return estimation.fit_uniforms(cls, u, options, rotation)._announced()
+
+    @classmethod
+    def _fit(
+        cls, u: Array, options: Mapping[str, Any], rotation: int, names: Sequence[str] | None
+    ) -> FitResult[Any]:
+        result = super()._fit(u, options, rotation, names)
+        notes = result.at_boundary and getattr(result.model, "base", result.model)._ties()
+        return dataclasses.replace(result, warnings=notes) if notes else result
 
     def _ties(self) -> tuple[str, ...]:
         """Describe the nodes that the nesting condition holds back, if that is all that binds."""

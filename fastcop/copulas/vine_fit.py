@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastcop._base import checks
 from fastcop._base.checks import Array
-from fastcop._base.errors import DataError, warn
+from fastcop._base.errors import DataError
 from fastcop._base.results import CRITERIA, FitResult
 from fastcop._base.status import BOUNDARY, FAILED
 from fastcop._kernels import pool
@@ -291,6 +291,4 @@ def fit(x: ArrayLike, options: Mapping[str, Any], n_jobs: int | None) -> FitResu
     """Do the work of `Vine.fit`."""
     u = uniform_columns(x, checks.choice("method", options["method"], METHODS))
     result = fit_columns(u, options, pool.thread_count(n_jobs))
-    for message in result.warnings:
-        warn(message)
-    return result
+    return result._announced()

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fastcop._base import checks
 from fastcop._base.checks import Array
-from fastcop._base.errors import DataError, warn
+from fastcop._base.errors import DataError
 from fastcop._base.results import FitResult
 from fastcop._base.status import BOUNDARY, FAILED
 from fastcop.margins.estimator import FamilyEstimator
@@ -116,6 +116,4 @@ def with_rate(fit: FitResult[Any], x: ArrayLike) -> FitResult[Any]:
 def fit_and_warn(estimator: FamilyEstimator, x: ArrayLike) -> FitResult[Any]:
     """Fit a user's sample, and warn of whatever was flagged."""
     fit = with_rate(fit_sorted(estimator, sorted_sample(x)), x)
-    for message in fit.warnings:
-        warn(message)
-    return fit
+    return fit._announced()

@@ -33,7 +33,7 @@ def fit_bivariate_lognormal(
         The bound c, or "profile" for each variable's most likely one in [0, min x).
     """
     recipe = Recipe(Gaussian, LogNormal, "ifm", margin_options={"lower": lower})
-    return recipe.fit(read_table(table, variables, events_per_year)).announced()
+    return recipe.fit(read_table(table, variables, events_per_year))._announced()
 
 
 def fit_gumbel_mixed(
@@ -57,4 +57,4 @@ def fit_gumbel_mixed(
     u = np.array([fit.model._fold(x) for fit, x in zip(fits.values(), data.columns, strict=True)])
     loglik = log_likelihood(copula, u)
     fit = FitResult(copula, "pearson", loglik, u.shape[1], 1, details={"options": {"method": "ml"}})
-    return assemble(data, "pearson", fits, fit, notes).announced()
+    return assemble(data, "pearson", fits, fit, notes)._announced()

@@ -12,7 +12,7 @@ from fastcop._base import checks
 from fastcop._base.checks import Array
 from fastcop._base.errors import DataError, warn
 from fastcop._base.results import Printable
-from fastcop.risk import design, periods, resampling, scenarios
+from fastcop.risk import design, periods, resampling, scenarios, summit
 from fastcop.risk.contours import Contour, solve_falling
 from fastcop.risk.ensemble import Ensemble, Replicates, rebuild
 from fastcop.risk.model import JointModel, Values
@@ -168,11 +168,11 @@ class BootstrapDraws(Printable):
     ) -> dict[str, Interval]:
         """Return the interval of each variable of `JointModel.design_event`, one at a time."""
         fitted = self.model._contour(period, kind, variables)
-        start = fitted.most_likely()
+        start = summit.search(fitted)[0]
 
         def events(members: Replicates) -> Array:
             contour = Contour(members, period, kind, variables)
-            return contour.values(contour.logits(contour.most_likely(start, 1e-3)[:, None]))[:, 0]
+            return contour.values(summit.follow(contour, start)[:, None])[:, 0]
 
         ends = resampling.interval(*self._evaluate(events), level)
         columns = zip(fitted.names, *ends, strict=True)

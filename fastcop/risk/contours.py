@@ -1,12 +1,14 @@
-"""The events that share a return period, and the most likely of them.
+"""The events that share a return period.
 
 Points are written on the logit scale of their probabilities, as y = offsets + s (1, ..., 1). The
 k - 1 free offsets run along the contour, and s is solved for, since every kind of period grows
 with it.
 """
 
+import copy
 import itertools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +86,18 @@ class Contour:
         elif kind == "survival-kendall":
             level = ensemble.each(self.columns, lambda c: survival_level(c, p, ensemble.size > 1))
         self._log_level = np.log(level).reshape(-1, 1)
-        self._shift: Array | float = -self._log_level
+        self._shift = -self._log_level
+
+    def subset(self, members: Any) -> "Contour":
+        """Return the contour of some members of the ensemble."""
+        some = copy.copy(self)
+        some.ensemble, some._log_level = self.ensemble.subset(members), self._log_level[members]
+        some._shift = self._shift[members]
+        return some
+
+    def excess_at(self, y: Array) -> Array:
+        """Return `excess` at (B, m, k) logits."""
+        return self.excess(self._at(y))
 
     def excess(self, u: dict[int, Array]) -> Array:
         """Return the log of the probability at u over that on the contour."""
@@ -105,7 +118,7 @@ class Contour:
             base.min(axis=-1, keepdims=True) if self._either else base.max(axis=-1, keepdims=True)
         )
         start = np.broadcast_to(self._shift, base.shape[:2])
-        s = solve_falling(lambda s: self.excess(self._at(base + s[..., None])), start)
+        s = solve_falling(lambda s: self.excess_at(base + s[..., None]), start)
         self._shift = np.median(s, axis=1, keepdims=True)
         return base + s[..., None]
 
@@ -127,7 +140,7 @@ class Contour:
 
     def log_share(self, y: Array) -> Array:
         """Return the log density, over the offsets, of the events that land on the contour."""
-        slope = (self.excess(self._at(y - 1e-3)) - self.excess(self._at(y + 1e-3))) / 2e-3
+        slope = (self.excess_at(y - 1e-3) - self.excess_at(y + 1e-3)) / 2e-3
         jacobian = -(np.abs(y) + 2.0 * np.log1p(np.exp(-np.abs(y)))).sum(axis=-1)
         return self._copula_logpdf(y) + jacobian - np.log(slope)
 
@@ -137,42 +150,3 @@ class Contour:
         side = max(3, round(count ** (1 / free)))
         axis = np.sinh(np.linspace(-1.0, 1.0, side) * np.arcsinh(2.0 * reach)) / 2.0
         return np.array(list(itertools.product(axis, repeat=free)))
-
-    def most_likely(self, start: Array | None = None, tolerance: float = 1e-4) -> Array:
-        """Return the (B, k - 1) offsets of greatest density, by Newton steps on a stencil."""
-        free, size = len(self.columns) - 1, self.ensemble.size
-        members = np.arange(size)
-        if start is None:
-            grid = self.grid(
-                81 if free == 1 else 121 if free == 2 else 3**free, 12.0 if free < 3 else 2.0
-            )
-            start = grid[self.log_density(self.logits(grid)).argmax(axis=1)]
-        centre, width = np.broadcast_to(start, (size, free)), np.full((size, 1), 0.3)
-        stencil = np.array(
-            [p for p in itertools.product((0, -1, 1), repeat=free) if np.count_nonzero(p) <= 2]
-        )
-        pairs = list(itertools.product(range(free), repeat=2))
-        terms = np.column_stack(
-            [np.ones(len(stencil)), stencil, *(stencil[:, a] * stencil[:, b] / 2 for a, b in pairs)]
-        )
-        solver = np.linalg.pinv(terms).T
-        for _ in range(100):
-            points = np.clip(centre[:, None] + width[:, None] * stencil, -REACH, REACH)
-            heights = self.log_density(self.logits(points))
-            best = heights.argmax(axis=1)
-            smooth = np.isfinite(heights).all(axis=1) & (np.abs(points).max(axis=(1, 2)) < REACH)
-            fitted = np.where(smooth[:, None], heights, 0.0) @ solver
-            hessian = fitted[:, 1 + free :].reshape(size, free, free)
-            concave = np.linalg.eigvalsh(hessian)[:, -1] < -1e-12
-            step = -np.linalg.solve(
-                np.where(concave[:, None, None], hessian, -np.eye(free)),
-                fitted[:, 1 : 1 + free, None],
-            )[..., 0]
-            near = (concave & (np.abs(step).max(axis=1) <= 1.0))[:, None]
-            centre = np.where(near, centre + width * step, points[members, best])
-            finished = width.max() < 30 * tolerance
-            growth = np.where(near, 0.15, np.where(best == 0, 0.3, 1.5)[:, None])
-            width = np.clip(width * growth, 10 * tolerance, 2.0)
-            if finished:
-                break
-        return centre

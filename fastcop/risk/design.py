@@ -8,6 +8,7 @@ import numpy as np
 from fastcop._base import checks
 from fastcop._base.checks import Array, Seed
 from fastcop._base.errors import warn
+from fastcop.risk import summit
 from fastcop.risk.contours import REACH, Contour
 
 if TYPE_CHECKING:
@@ -35,13 +36,13 @@ def isoline(contour: Contour, n_points: int) -> "pd.DataFrame":
 
 def most_likely(contour: Contour) -> dict[str, float]:
     """Return the point of greatest joint density."""
-    offsets = contour.most_likely()
-    if np.abs(offsets).max() > REACH - 1.0:
+    y = summit.search(contour)
+    if np.ptp(y) > REACH - 1.0:
         warn(
             "the density grows without limit along this isoline, towards the edge of a margin's "
             "range, so no event on it is the most likely; use design_ensemble"
         )
-    values = contour.values(contour.logits(offsets[:, None]))[0, 0]
+    values = contour.values(y[:, None])[0, 0]
     return dict(zip(contour.names, values.tolist(), strict=True))
 
 

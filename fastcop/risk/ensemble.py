@@ -47,6 +47,10 @@ class Ensemble:
         """Return each member's copula."""
         return [self.model.copula]
 
+    def subset(self, members: Any) -> "Ensemble":
+        """Return the ensemble of some members, given by their indices."""
+        return self
+
     def _through_margin(self, j: int, method: str, values: Array) -> Array:
         flat = np.ascontiguousarray(values).ravel()
         return getattr(self.model._kernels[j], method)(flat).reshape(values.shape)
@@ -122,6 +126,10 @@ class Replicates(Ensemble):
         """Return each member's copula."""
         self._copulas = self._copulas or [self.model.copula._with_theta(t) for t in self.thetas]
         return self._copulas
+
+    def subset(self, members: Any) -> Ensemble:
+        """Return the ensemble of some members, given by their indices."""
+        return Replicates(self.model, self.rows[members], self.estimators, self.n_jobs)
 
     def _through_margin(self, j: int, method: str, values: Array) -> Array:
         return getattr(self.estimators[j], method.lstrip("_"))(self.margin_rows[j], values)

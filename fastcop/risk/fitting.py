@@ -4,13 +4,13 @@ import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from fastcop._base import checks
 from fastcop._base.checks import Array, Seed
-from fastcop._base.errors import DataError, collecting, warn
+from fastcop._base.errors import DataError, collecting
 from fastcop._base.results import CRITERIA, FitResult, Selection
 from fastcop._base.status import BOUNDARY, FAILED
 from fastcop._base.text import default_names
@@ -127,12 +127,6 @@ class JointFit(FitResult[JointModel]):
     margin_selections: Mapping[str, Selection] = field(default_factory=dict)
     copula_selection: Selection | None = None
     _refitter: Refitter
-
-    def announced(self) -> Self:
-        """Raise the fit's warnings, and return it."""
-        for message in self.warnings:
-            warn(message)
-        return self
 
     def bootstrap(
         self,

@@ -161,7 +161,7 @@ class JointModel(Printable):
         data = read_table(table, variables, events_per_year, reverse)
         options = (dict(margin_options or {}), dict(copula_options or {}))
         return (
-            Recipe(copula, margins, method, criterion, *options, rng, n_jobs).fit(data).announced()
+            Recipe(copula, margins, method, criterion, *options, rng, n_jobs).fit(data)._announced()
         )
 
     # ---- the distribution

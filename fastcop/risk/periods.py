@@ -17,6 +17,8 @@ from fastcop.risk.survival_kendall import survival_tail
 
 Limits = dict[int, Array]
 
+_END = 1e-12
+
 
 def any_exceeds(ensemble: Ensemble, u: Limits, columns: Columns) -> Array:
     """Return P(some U_j > u_j), as a sum over the first variable that exceeds."""
@@ -112,6 +114,10 @@ def probability(ensemble: Ensemble, query: Query) -> Array:
     if query.kind in KENDALL_KINDS:
         return _kendall(ensemble, u, query.targets, query.kind)
     equal = query.given_equal
+    if isinstance(ensemble, Replicates) and query.kind != "shiau":
+        # A refitted margin may end short of a condition, which is then taken at that end.
+        for j in query.given + query.given_below + equal:
+            u[j] = np.where(u[j] == 0.0, np.copysign(_END, u[j]), u[j])
     impossible = np.any([unfold(u[j]) * unfold(-u[j]) == 0.0 for j in equal], axis=0)
     u |= {j: np.where(impossible, 0.5, u[j]) for j in equal}
     joint = np.sum([_orthant_given(ensemble, u, *term, equal) for term in query.terms()], axis=0)

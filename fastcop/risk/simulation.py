@@ -1,7 +1,7 @@
 """Return periods from streams of draws, in constant memory."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from fastcop.risk.model import JointModel
 
 _CHUNK = 64 * BLOCK
+_ROUND = 2**32
 
 
 def draws(copula: Copula, key: int, start: int, stop: int, n_jobs: int | None = 1) -> Array:
@@ -82,23 +83,23 @@ def _count_failures(
     return counts
 
 
-def _counted(
-    model: "JointModel",
-    task: Callable[[int, int], Any],
-    n: int,
-    shape: tuple[int, ...],
-    n_jobs: int | None,
-) -> Estimate:
-    total = np.zeros((int(np.prod(shape)), 2), dtype=np.int64)
+def _shifted(task: Callable[[int, int], Any], first: int, start: int, stop: int) -> Any:
+    return task(first + start, first + stop)
+
+
+def _stream(task: Callable[[int, int], Any], n: int, n_jobs: int | None) -> Any:
+    """Add up a task's (m, 2) hits and trials over n draws."""
+    total = 0
     # In rounds, so that the list of partial counts stays short however long the stream.
-    for first in range(0, n, 2**32):
-        piece = functools.partial(_shifted, task, first)
-        total += sum(
-            pool.distribute(
-                piece, min(2**32, n - first), grain=_CHUNK, n_jobs=n_jobs, label="simulating"
-            )
-        )
-    hits, trials = (column.reshape(shape)[()] for column in total.T)
+    for first in range(0, n, _ROUND):
+        piece, size = functools.partial(_shifted, task, first), min(_ROUND, n - first)
+        total += sum(pool.distribute(piece, size, grain=_CHUNK, n_jobs=n_jobs, label="simulating"))
+    return total
+
+
+def from_counts(model: "JointModel", counts: Any, n: int, shape: tuple[int, ...]) -> Estimate:
+    """Turn (m, 2) hits and trials into an estimate."""
+    hits, trials = (column.reshape(shape)[()] for column in counts.T)
     if np.any(trials == 0):
         raise ValueError(
             f"none of the {n:,} draws met the condition; use method='importance' or a larger n"
@@ -114,31 +115,38 @@ def _counted(
     )
 
 
-def _shifted(task: Callable[[int, int], Any], first: int, start: int, stop: int) -> Any:
-    return task(first + start, first + stop)
+def count_together(
+    model: "JointModel", queries: Sequence[Query], n: int, key: int, n_jobs: int | None
+) -> list[Any]:
+    """Return the hits and trials of several AND and OR questions, from one pass."""
+    limits, masks = [], []
+    for query in queries:
+        limits.append(np.zeros((query.size, model.dim)))
+        for j, values in periods.limits(Ensemble(model), query).items():
+            limits[-1][:, j] = unfold(values[0])
+        targets = ((), query.targets) if query.kind == "or" else (query.targets, ())
+        roles = (*targets, query.while_below, query.given, query.given_below)
+        masks += [[mask(columns) for columns in roles]] * query.size
+    task = functools.partial(
+        _count_orthants, model.copula, np.array(masks, dtype=np.int64), np.vstack(limits), key
+    )
+    return np.split(_stream(task, n, n_jobs), np.cumsum([query.size for query in queries])[:-1])
 
 
 def by_counting(
     model: "JointModel", query: Query, n: int, key: int, n_jobs: int | None
 ) -> Estimate:
     """Count the draws that fall in the event."""
+    if query.kind not in KENDALL_KINDS:
+        return from_counts(model, count_together(model, [query], n, key, n_jobs)[0], n, query.shape)
     ensemble = Ensemble(model, n_jobs)
+    copula = ensemble.each(query.targets, lambda margin: margin)[0]
+    if not copula._has_orthant:
+        raise ValueError("counting Kendall events needs an exact cdf; use return_period")
     u = periods.limits(ensemble, query)
-    if query.kind in KENDALL_KINDS:
-        copula = ensemble.each(query.targets, lambda margin: margin)[0]
-        if not copula._has_orthant:
-            raise ValueError("counting Kendall events needs an exact cdf; use return_period")
-        levels = unfold(periods.critical_level(ensemble, u, query.targets, query.kind)[0])
-        task = functools.partial(_count_levels, copula, query.kind != "kendall", levels, key)
-    else:
-        limits = np.zeros((query.size, model.dim))
-        for j, values in u.items():
-            limits[:, j] = unfold(values[0])
-        targets = ((), query.targets) if query.kind == "or" else (query.targets, ())
-        roles = (*targets, query.while_below, query.given, query.given_below)
-        masks = np.array([mask(columns) for columns in roles], dtype=np.int64)
-        task = functools.partial(_count_orthants, model.copula, masks, limits, key)
-    return _counted(model, task, n, query.shape, n_jobs)
+    levels = unfold(periods.critical_level(ensemble, u, query.targets, query.kind)[0])
+    task = functools.partial(_count_levels, copula, query.kind != "kendall", levels, key)
+    return from_counts(model, _stream(task, n, n_jobs), n, query.shape)
 
 
 def by_rule(
@@ -149,7 +157,7 @@ def by_rule(
     if np.isnan(levels).any() or not callable(rule):
         raise ValueError("rule must be a function of the variables, and level a number or numbers")
     task = functools.partial(_count_failures, model, rule, levels.ravel(), key)
-    return _counted(model, task, n, levels.shape, n_jobs)
+    return from_counts(model, _stream(task, n, n_jobs), n, levels.shape)
 
 
 def by_importance(

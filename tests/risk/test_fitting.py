@@ -209,6 +209,15 @@ def test_design_bands(fit):
     assert (table["joint"] < table["joint_high"]).all()
 
 
+@pytest.mark.parametrize("kind", ["or", "and"])
+def test_design_events_of_three_variables_follow_each_replicate(kind):
+    fit = fc.JointModel.fit(fc.example_floods(), copula=fc.Gaussian, margins=GEV)
+    draws = fit.bootstrap(12, interval="percentile", rng=0)
+    by_hand = draws.interval(lambda model: list(model.design_event(100, kind=kind).values()))
+    bands = draws.design_event_interval(100, kind=kind)
+    np.testing.assert_allclose(np.transpose(list(bands.values())), by_hand, rtol=1e-3)
+
+
 def test_bivariate_lognormal_is_the_normal_of_the_logs(floods):
     model = fc.fit_bivariate_lognormal(floods, lower=500).model
     assert model.copula.corr == pytest.approx(np.corrcoef(np.log(floods - 500).T)[0, 1], abs=1e-6)

@@ -175,19 +175,14 @@ def association(by_rho: int, u: Doubles, v: Doubles, n: int) -> float:
 
 
 @kernel
-def fit_by_inversion(code: Longs, u: Doubles, n: int, theta: Doubles) -> int:
-    """Serve as REFIT for one parameter, from the mean tau or rho of all pairs of columns.
+def invert_measure(options: Longs, target: float, theta: Doubles) -> int:
+    """Write the parameter with a given tau or rho, by cubic interpolation; return a status.
 
     The settings are: 1 for rho, the parameter's FIELDS, the size of the table, and the table's
     increasing values of the measure followed by their coordinates.
     """
-    options, d = settings(code), code[DIM]
     field, size = at(options, 1), options[1 + FIELDS]
     values = doubles_at(location(at(options, 2 + FIELDS)))
-    target = 0.0
-    for j in range(d):
-        for k in range(j):
-            target += association(options[0], at(u, j * n), at(u, k * n), n) / (d * (d - 1) // 2)
     if target != target:
         return FAILED
     if not values[0] < target < values[size - 1]:
@@ -205,3 +200,13 @@ def fit_by_inversion(code: Longs, u: Doubles, n: int, theta: Doubles) -> int:
         x += term
     theta[0] = from_coordinate(field, minimum(maximum(x, values[size]), values[2 * size - 1]))
     return CONVERGED
+
+
+@kernel
+def fit_by_inversion(code: Longs, u: Doubles, n: int, theta: Doubles) -> int:
+    """Serve as REFIT for one parameter, from the mean tau or rho of all pairs of columns."""
+    options, d, summed = settings(code), code[DIM], 0.0
+    for j in range(d):
+        for k in range(j):
+            summed += association(options[0], at(u, j * n), at(u, k * n), n)
+    return invert_measure(options, summed / (d * (d - 1) // 2), theta)

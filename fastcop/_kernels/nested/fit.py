@@ -5,9 +5,15 @@ import math
 from fastcop._base.status import BOUNDARY, CONVERGED, FAILED
 from fastcop._kernels.arithmetic import from_bits, maximum, minimum
 from fastcop._kernels.copulas import likelihood
-from fastcop._kernels.copulas.likelihood import CONTEXT, FIELDS, from_coordinate, settings
+from fastcop._kernels.copulas.likelihood import (
+    CONTEXT,
+    FIELDS,
+    from_coordinate,
+    invert_measure,
+    settings,
+)
 from fastcop._kernels.copulas.program import DIM, LOGPDF, call_block, column
-from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, inline, kernel
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, kernel
 from fastcop._kernels.memory import (
     at,
     copy,
@@ -163,31 +169,13 @@ def node_measures(code: Longs, by_rho: int, u: Doubles, n: int, means: Doubles) 
     return status
 
 
-@inline
-def _look_up(table: Doubles, size: int, target: float) -> float:
-    """Interpolate the coordinate of a target inside a table, by Neville's cubic scheme."""
-    first, cubic = 0, stack(4)
-    while first + 4 < size and table[first + 2] < target:
-        first += 1
-    copy(at(table, size + first), cubic, 4)
-    for width in range(1, 4):
-        for j in range(4 - width):
-            left, right = table[first + j], table[first + j + width]
-            cubic[j] += (cubic[j + 1] - cubic[j]) * (target - left) / (right - left)
-    return minimum(maximum(cubic[0], table[size]), table[2 * size - 1])
-
-
 @kernel
 def by_inversion(code: Longs, u: Doubles, n: int, theta: Doubles) -> int:
     """Serve as REFIT, with the settings of `likelihood.fit_by_inversion`."""
-    means, field = heap(code[NODES]), at(settings(code), 1)
-    size, table = field[FIELDS], doubles_at(location(at(field, FIELDS + 1)))
+    means = heap(code[NODES])
     status = node_measures(code, settings(code)[0], u, n, means)
     for node in range(0 if status == FAILED else code[NODES]):
-        if table[0] < means[node] < table[size - 1]:
-            theta[node] = from_coordinate(field, _look_up(table, size, means[node]))
-        else:
-            theta[node], status = from_bits(field[2 if means[node] <= table[0] else 3]), BOUNDARY
+        status = max(status, invert_measure(settings(code), means[node], at(theta, node)))
         if node:
             theta[node] = maximum(theta[node], theta[outer(code, node)])
     release(means)

@@ -4,7 +4,7 @@ from fastcop._kernels.copulas import program
 from fastcop._kernels.copulas.program import DIM, bit, column
 from fastcop._kernels.folded import lower
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, kernel
-from fastcop._kernels.memory import fill, heap, release, stack_longs
+from fastcop._kernels.memory import at, fill, heap, release, stack_longs
 
 
 @kernel
@@ -14,16 +14,16 @@ def count_events(
     key: int,
     row: int,
     n: int,
-    masks: Longs,
+    roles: Longs,
     limits: Doubles,
     m: int,
     counts: Longs,
 ) -> None:
     """Add to counts[2 k] the draws in event k, and to counts[2 k + 1] those in its condition.
 
-    `limits` holds m rows of plain probabilities. `masks` holds five sets of variables: those that
-    must exceed their limit, those of which one must, those that must not, and then the condition's
-    that must and must not.
+    `limits` holds m rows of plain probabilities, and `roles` m rows of five masks: the variables
+    that must exceed their limit, those of which one must, those that must not, and then the
+    condition's that must and must not.
     """
     d = code[DIM]
     block = heap(d * BLOCK)
@@ -35,6 +35,7 @@ def count_events(
             for i in range(j * BLOCK, j * BLOCK + size):
                 block[i] = lower(block[i])
         for k in range(m):
+            masks = at(roles, 5 * k)
             fill(hit, 1, size)
             fill(allowed, 1, size)
             fill(either, masks[1] == 0, size)
