@@ -27,7 +27,7 @@ def _classes() -> dict[str, type]:
     """Return what may be constructed: the public copulas, the margins and the joint model."""
     from fastcop.copulas import empirical, mininfo, nested, registry, rotated, vine
 
-    copulas = [
+    copulas: list[type] = [
         *registry.FAMILIES.values(),
         *(rotated.Rotated, nested.Nested, vine.Vine, mininfo.MinInfo),
         *(empirical.Empirical, empirical.EmpiricalBeta),

@@ -97,7 +97,7 @@ def observations(
     low, high = columns.min(axis=1), columns.max(axis=1)
     for j in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high)) | (varying & (low == high))):
         names = names or column_names(x)
-        label = f"column {names[j]!r}" if names else f"column {j}"
+        label = f"column {names[int(j)]!r}" if names else f"column {j}"
         for row in np.flatnonzero(~np.isfinite(columns[j])):
             raise DataError(
                 f"{label} holds {columns[j, row]} in row {row} (counting from 0); "

@@ -91,7 +91,7 @@ def analyze_group(
     model, selection = fit.model, fit.copula_selection
     for message in (selection or fit.copula_fit).warnings:
         warn(message)
-    options = {"rng": rng, "n_jobs": settings.n_jobs}
+    options: dict[str, Any] = {"rng": rng, "n_jobs": settings.n_jobs}
     test = gof_test(
         fit.copula_fit, (data.signs * data.columns).T, n_resamples=_TEST_REPLICATES, **options
     )

@@ -38,7 +38,7 @@ class Settings:
             for c in given
             if c not in pairs or (c.family._any_dimension and c.rotation % 180 == 0)
         ]
-        chosen = [
+        chosen: list[Any] = [
             (c.family, {"rotation": c.rotation, **c.options})
             for c in (pairs if dim == 2 else whole)
         ]

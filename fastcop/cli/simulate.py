@@ -76,6 +76,7 @@ def simulate(
         checks.choice("the ending of --out", out.suffix.lower(), (".csv", ".npy"))
         check_target(out, inputs=[model])
     loaded = fc.load(model)
+    chunks: Iterator[Array]
     if isinstance(loaded, fc.margins.Margin):  # one column of independent draws
         joined = fc.JointModel(fc.Independence(), [loaded, loaded])
         names = ["x"]

@@ -87,7 +87,7 @@ def ljung_box(x: Series, labels: Labels) -> Outcome:
     z, n = _standardized(x), len(x)
     lags = min(10, n // 5)
     q = n * (n + 2) * sum((z[k:] @ z[:-k] / n) ** 2 / (n - k) for k in range(1, lags + 1))
-    return Outcome(q, chdtrc(lags, q), f"is autocorrelated within {lags} lags")
+    return Outcome(float(q), chdtrc(lags, q), f"is autocorrelated within {lags} lags")
 
 
 def kruskal_wallis(x: Series, labels: Labels) -> Outcome:

@@ -111,7 +111,7 @@ def rank_copulas(
         target = _deal(u.shape[1], folds, key)
     elif criterion == "kendall":
         target = empirical_kendall(u, _LEVELS)
-    listed = resolve(candidates, *u.shape, float(tau_matrix(u[:2], n_jobs)[0, 1]))
+    listed = resolve(candidates, len(u), u.shape[1], float(tau_matrix(u[:2], n_jobs)[0, 1]))
     judge = functools.partial(_judge, u, names, criterion, method, target)
     entries = pool.map_items(judge, listed, n_jobs=n_jobs)
     entries.sort(key=lambda entry: (entry.score, entry.fit is None))

@@ -52,7 +52,7 @@ def fit_gumbel_mixed(
     data = read_table(table, variables, events_per_year)
     if len(data.names) != 2:
         raise DataError("the Gumbel mixed model joins two variables; choose them with `variables`")
-    copula = GumbelMixed.from_pearson(np.corrcoef(data.columns)[0, 1])
+    copula = GumbelMixed.from_pearson(np.asarray(np.corrcoef(data.columns))[0, 1])
     fits, notes = Recipe(margins=Gumbel, margin_options={"method": "moments"}).fit_margins(data)
     u = np.array([fit.model._fold(x) for fit, x in zip(fits.values(), data.columns, strict=True)])
     loglik = log_likelihood(copula, u)

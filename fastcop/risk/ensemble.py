@@ -30,7 +30,7 @@ def rebuild(model: "JointModel", estimators: Sequence[Estimator], row: Array) ->
     """Return the refit of a model that a row describes."""
     theta, *rows = np.split(row, len(row) - WIDTH * np.arange(model.dim, 0, -1))
     margins = [estimator.build(r) for estimator, r in zip(estimators, rows, strict=True)]
-    changed = {
+    changed: dict[str, Any] = {
         "copula": model.copula._with_theta(theta),
         "margins": dict(zip(model.names, margins, strict=True)),
     }

@@ -271,11 +271,11 @@ class Recipe:
 
     def _fit_margin(self, wanted: Any, x: Array) -> FitResult[Any] | Selection:
         if isinstance(wanted, FitResult | Selection):
-            if getattr(wanted, "best", wanted).n_obs != len(x):
+            if (wanted.best if isinstance(wanted, Selection) else wanted).n_obs != len(x):
                 raise DataError("the given fit is to other data; fit the margin to this column")
             return wanted
         if wanted in ("auto", "all") or isinstance(wanted, list | tuple):
-            settings = {
+            settings: dict[str, Any] = {
                 "candidates": None if wanted == "auto" else wanted,
                 "criterion": self.criterion if self.criterion in CRITERIA else "aic",
             }

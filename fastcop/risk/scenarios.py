@@ -32,7 +32,7 @@ def scenario_table(
     axes = {name: checks.floats(name, values).ravel() for name, values in {**x, **given}.items()}
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     grid = {name: np.asarray(index.get_level_values(name)) for name in axes}
-    questions = {
+    questions: dict[str, dict[str, Any]] = {
         "joint": {"x": grid},
         "conditional": {"x": {k: grid[k] for k in x}, "given": {k: grid[k] for k in given}},
     }

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def _derivatives(values: Array, k: int) -> tuple[Array, Array]:
     return terms[:, 1 : 1 + k], terms[:, 1 + k :].reshape(-1, k, k)
 
 
-def _climb(gradient: Array, hessian: Array) -> tuple[Array, Array]:
+def _climb(gradient: Array, hessian: Array) -> tuple[Any, Any]:
     """Return Newton's step, and whether it leads to a maximum."""
     concave = np.linalg.eigvalsh(hessian)[:, -1] < -1e-12
     safe = np.where(concave[:, None, None], hessian, -np.eye(gradient.shape[1]))
