@@ -216,7 +216,7 @@ def _race(suite: str, work: Workload, threads: int, seconds: float) -> list[dict
         "n": work.n,
     }
     found = {name: _measure(work, name, threads, seconds) for name in work.algorithms}
-    rows = [case | {"algorithm": name} | row for name, row in found.items() if row]
+    rows: list[dict[str, Any]] = [case | {"algorithm": k} | row for k, row in found.items() if row]
     fastest = min((row["seconds"] for row in rows if row["correct"]), default=math.nan)
     return [
         row | {"relative": row["seconds"] / fastest if row["correct"] else None} for row in rows

@@ -46,7 +46,7 @@ def plot_times(result: Benchmark, ax: Axes | None) -> Axes:
                 reach = min(500 * row["spread"], x / 2)
                 ax.errorbar(x, y, xerr=reach, markersize=5, **styles[row["algorithm"]])
                 if not row["correct"]:
-                    ax.plot(x, y, zorder=3, **wrong)
+                    ax.plot(x, y, zorder=1.9, **wrong)  # behind the mark that says whose it is
     labels = [f"{case_label(rows[0])}, n = {rows[0]['n']:,}" for rows in races]
     ax.set_yticks(range(len(races)), labels, fontsize="small")
     threads = result.machine["threads"]
