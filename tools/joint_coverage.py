@@ -6,6 +6,7 @@ Usage: python tools/joint_coverage.py [RECORDS [CASE...]]
 import sys
 import warnings
 
+import joblib
 import numpy as np
 
 import fastcop as fc
@@ -27,6 +28,7 @@ CASES = {  # name: (true copula, options of fit, options of bootstrap)
 
 def covered(case, seed):
     """Return whether each interval of one simulated record of 76 years holds the truth."""
+    warnings.simplefilter("ignore", fc.FastcopWarning)
     copula, fitting, resampling = CASES[case]
     truth, rng = fc.JointModel(copula, MARGINS), np.random.default_rng(seed)
     x = {name: margin.return_level([10, 100]) for name, margin in MARGINS.items()}
@@ -40,14 +42,18 @@ def covered(case, seed):
             truth.return_period(**question),
         )
         hits += list((low <= exact) & (exact <= high))
-    return hits
+    ends = draws.design_event_interval(100)["volume"]
+    return [*hits, ends.low <= truth.design_event(100)["volume"] <= ends.high]
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", fc.FastcopWarning)
-    records = int(sys.argv[1]) if sys.argv[1:] else 500
-    print("| case | AND 10 | AND 100 | OR 10 | OR 100 | conditional 10 | conditional 100 |")
-    print("| --- " * 7 + "|")
+    records = int(sys.argv[1]) if sys.argv[1:] else 400
+    print(
+        "| case | AND 10 | AND 100 | OR 10 | OR 100 | conditional 10 | conditional 100 "
+        "| design volume |"
+    )
+    print("| --- " * 8 + "|")
     for case in sys.argv[2:] or CASES:
-        shares = np.mean([covered(case, seed) for seed in range(records)], axis=0)
+        runs = joblib.Parallel(-1)(joblib.delayed(covered)(case, seed) for seed in range(records))
+        shares = np.mean(runs, axis=0)
         print(f"| {case} | {' | '.join(f'{share:.0%}' for share in shares)} |", flush=True)

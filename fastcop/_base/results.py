@@ -20,6 +20,9 @@ Model = TypeVar("Model")
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 
+_WIDEST_GAP = 6.0
+_MOST_RIVALS = 8
+
 
 class Printable:
     """Shows the text of ``str(self)`` in a terminal and, escaped, in a notebook."""
@@ -204,6 +207,21 @@ class Selection(Printable):
         import pandas as pd
 
         return pd.DataFrame(list(self.rows))
+
+    def _shared(self, count: int) -> list[tuple[FitResult[Any], int]]:
+        """Share out replicates among the winner, first, and its close rivals by Akaike weights."""
+        # A flagged candidate is rejected, or on a boundary where it is a simpler family again.
+        rows = [self.rows[0], *(row for row in self.rows[1:] if not row["reason"])]
+        fits = [self.fits[row["family"]] for row in rows]
+        scores = [row[self.criterion] for row in rows]
+        if self.criterion == "kendall":  # a distance is on no likelihood scale
+            scores = [fit.aic for fit in fits]
+        gaps = np.maximum(np.subtract(scores, scores[0]), 0.0)
+        close = np.flatnonzero(gaps < _WIDEST_GAP)[:_MOST_RIVALS]
+        weights = np.exp(-gaps[close] / 2.0)
+        ends = np.ceil(count * np.cumsum(weights) / weights.sum() - 1e-6).astype(int)
+        shares = zip(close, np.diff(ends, prepend=0).tolist(), strict=True)
+        return [(fits[k], share) for k, share in shares if share]
 
     def __str__(self) -> str:
         table = self.table.to_string(index=False, float_format="{:.5g}".format, na_rep="-")

@@ -77,8 +77,8 @@ def return_levels(
     Parameters
     ----------
     fit : FitResult or Selection
-        The result of a margin's `fit`, or of `select_margin`, whose choice of family is then
-        repeated in each replicate.
+        The result of a margin's `fit`, or of `select_margin`, whose close rivals then share
+        the replicates by their Akaike weights, and whose choice each replicate repeats.
     periods : array_like
         Return periods T in years. The level is exceeded by one event in events_per_year T.
     level : float
@@ -95,13 +95,13 @@ def return_levels(
     rng, n_jobs
         The seed, and the number of threads.
     """
-    recipe = "selector" if isinstance(fit, Selection) else "estimator"
+    selection = fit if isinstance(fit, Selection) else None
     fit = fit.best if isinstance(fit, Selection) else fit
     if not (isinstance(fit, FitResult) and isinstance(fit.model, Margin)):
         raise ValueError(f"fit must be the result of a margin's fit or select_margin, not {fit!r}")
     if not fit.converged:
         raise DataError(f"the fit of {fit.model} did not converge, so it has no return levels")
-    estimator = fit.details[recipe]
+    estimator = fit.details["selector" if selection else "estimator"]
     level = checks.number("level", level, 0.0, 1.0)
     studentized = checks.choice("interval", interval, ("studentized", "percentile")) != "percentile"
     count = checks.count("n_resamples", n_resamples, int(np.ceil(2.0 / (1.0 - level) - 1e-9)) - 1)
@@ -110,8 +110,15 @@ def return_levels(
     s = fold_arrays((1.0 - q) / (1.0 - q + q / _ODDS), q / (q + (1.0 - q) * _ODDS))
 
     model, key = fit.model, checks.random_key(rng)
-    rows, status, _ = resample(estimator, model, fit.n_obs, count, key, n_jobs=n_jobs)
-    rows = rows[status != FAILED]
+    sources = selection._shared(count) if selection else [(fit, count)]
+    runs = [
+        resample(estimator, source.model, fit.n_obs, share, key ^ k, n_jobs=n_jobs)
+        for k, (source, share) in enumerate(sources)
+    ]
+    status = np.concatenate([run.status for run in runs])
+    rows = np.concatenate([run.rows for run in runs])[status != FAILED]
+    truths = np.array([source.model._unfold(s) for source, _ in sources])
+    truths = np.repeat(truths, [share for _, share in sources], axis=0)[status != FAILED]
     failed = count - len(rows)
     if failed > count // 2:
         raise DataError(f"{failed} of {count} samples from {model} could not be refitted")
@@ -122,7 +129,7 @@ def return_levels(
     drawn = drawn.reshape(len(rows), *s.shape)
     tails = [0.5 - 0.5 * level, 0.5 + 0.5 * level]
     if studentized:
-        low, high = _studentized(fitted, drawn, tails, model.support[0])
+        low, high = _studentized(truths, drawn, tails, min(f.model.support[0] for f, _ in sources))
     else:
         low, high = np.quantile(drawn[..., 0], tails, axis=0, method="weibull")
     years, boundary = checks.floats("periods", periods).flatten(), int(np.sum(status == BOUNDARY))
@@ -130,14 +137,14 @@ def return_levels(
 
 
 def _studentized(fitted: Array, drawn: Array, tails: list[float], bound: float) -> Array:
-    """Return the bootstrap-t limits of each level."""
+    """Return the bootstrap-t limits, from each replicate's levels and those of its source."""
     # Above a lower bound, logarithms make the pivot depend less on the weight of the tail.
-    logged = (bound > -np.inf) & (np.minimum(drawn.min(axis=(0, 2)), fitted.min(axis=1)) > bound)
+    logged = (bound > -np.inf) & (np.minimum(drawn, fitted).min(axis=(0, 2)) > bound)
     with np.errstate(all="ignore"):
         fitted, drawn = (np.where(logged[:, None], np.log(q - bound), q) for q in (fitted, drawn))
-        pivot = (drawn[..., 0] - fitted[:, 0]) / (drawn[..., 2] - drawn[..., 1])
-        upper_first = np.quantile(pivot, tails, axis=0, method="weibull")
-        limits = fitted[:, 0] - upper_first[::-1] * (fitted[:, 2] - fitted[:, 1])
+        pivot = (drawn[..., 0] - fitted[..., 0]) / (drawn[..., 2] - drawn[..., 1])
+        plausible = fitted[..., 0] - pivot * (fitted[..., 2] - fitted[..., 1])
+        limits = np.quantile(plausible, tails, axis=0, method="weibull")
         if np.isnan(limits).any():
             raise DataError(
                 "the fitted quantiles reach an end point or overflow, so they cannot be "

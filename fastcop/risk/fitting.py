@@ -149,9 +149,9 @@ class JointFit(FitResult[JointModel]):
             Efron's bias-corrected and accelerated intervals, or plain percentiles, which are
             too narrow on the unsafe side for a short record.
         reselect : bool
-            Let the intervals carry the doubt about families that were selected. Each replicate
-            repeats the selection of the margins. The replicates are shared among the best 8
-            copulas within 6 of the winner's criterion, in proportion to exp(-criterion / 2).
+            Let the intervals carry the doubt about families that were selected. Replicates are
+            drawn from the best 8 candidates within 6 of the winner's criterion, in proportion to
+            exp(-criterion / 2), and each repeats the selection of the margins.
         rng : int, Generator or None
         n_jobs : int, optional
 
@@ -168,9 +168,11 @@ class JointFit(FitResult[JointModel]):
         if reselect and self.method != "ml":
             details = [fit.details for fit in self.margin_fits.values()]
             estimators = tuple(d.get("selector", d["estimator"]) for d in details)
-            plans = share_out(
-                replace(self._refitter, estimators=estimators), self.copula_selection, count
-            )
+            # Resampled rows are drawn from no margin, so they need no rivals.
+            drawn = self.margin_selections if method == "parametric" else {}
+            margins = [drawn.get(name) for name in self.model.names]
+            refitter = replace(self._refitter, estimators=estimators)
+            plans = share_out(refitter, margins, self.copula_selection, count)
         return BootstrapDraws._run(plans, method, corrected, checks.random_key(rng), n_jobs)
 
 

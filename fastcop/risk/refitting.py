@@ -1,5 +1,6 @@
 """Laying out a joint fit so that compiled code can repeat it."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from fastcop._base.checks import Array
 from fastcop._kernels.copulas import program
 from fastcop._kernels.margins.interface import WIDTH
 from fastcop._kernels.risk import bootstrap, joint_likelihood
+from fastcop.margins import Margin
 from fastcop.margins.estimator import Estimator
 from fastcop.risk.ensemble import rebuild
 from fastcop.risk.model import JointModel
@@ -35,6 +37,8 @@ class Refitter:
         Those of the copula's fit.
     free : tuple of int
         For "ml", the settings of `joint_likelihood`.
+    rivals : tuple of tuple of Margin
+        Sets of margins from which parametric replicates are drawn in turn; by default the model's.
     """
 
     model: JointModel
@@ -43,11 +47,19 @@ class Refitter:
     estimators: tuple[Estimator, ...]
     options: Mapping[str, Any]
     free: tuple[int, ...] = ()
+    rivals: tuple[tuple[Margin, ...], ...] = ()
 
-    def parent(self) -> Array:
-        """Return the model as a result row."""
+    @functools.cached_property
+    def sources(self) -> Array:
+        """The result rows from which replicates are drawn in turn."""
+        return np.array([self.parent(margins) for margins in self.rivals or [()]])
+
+    def parent(self, margins: tuple[Margin, ...] = ()) -> Array:
+        """Return the model, or its copula with other margins, as a result row."""
         rows = np.zeros((self.model.dim, WIDTH))
-        for row, margin, estimator in zip(rows, self.model._kernels, self.estimators, strict=True):
+        for row, margin, estimator in zip(
+            rows, margins or self.model._kernels, self.estimators, strict=True
+        ):
             row[0] = estimator.families.index(type(margin))
             row[1 : 1 + len(margin._theta)] = margin._theta
         return np.concatenate([self.model.copula._theta, rows.ravel()])
@@ -68,12 +80,10 @@ class Refitter:
         reversed_ = mask([j for j, sign in enumerate(self.model._signs) if sign < 0])
         polish = joint_likelihood.polish.address if jointly else 0
         plan = [code.ctypes.data, reversed_, by_margins, polish, held[1].ctypes.data]
-        for margin, estimator in zip(self.model._kernels, self.estimators, strict=True):
-            table = [
-                k.address for family in estimator.families for k in (family._cdf, family._logpdf)
-            ]
+        for estimator in self.estimators:
+            table = [k.address for f in estimator.families for k in (f._cdf, f._logpdf, f._ppf)]
             held += [estimator.program(), np.array(table, dtype=np.int64)]
-            plan += [held[-2].ctypes.data, margin._ppf.address, held[-1].ctypes.data]
+            plan += [held[-2].ctypes.data, held[-1].ctypes.data]
         return [np.array(plan, dtype=np.int64), *held]
 
     def refit(self) -> tuple[JointModel, int]:
@@ -84,11 +94,22 @@ class Refitter:
 
     def replicates(self, parametric: bool, key: int, start: int, stop: int) -> tuple[Array, _Longs]:
         """Return the result rows and statuses of a range of replicates."""
-        arrays, parent, count = self._plan(), self.parent(), stop - start
-        rows, statuses = np.empty((count, len(parent))), np.empty(count, dtype=np.int64)
+        arrays, sources, count = self._plan(), self.sources, stop - start
+        rows, statuses = np.empty((count, sources.shape[1])), np.empty(count, dtype=np.int64)
         par, n = self.model.copula._prepare(arrays[1]), self.data.shape[1]
         bootstrap.replicates(
-            arrays[0], par, parent, self.data, n, parametric, key, start, count, rows, statuses
+            arrays[0],
+            par,
+            sources,
+            len(sources),
+            self.data,
+            n,
+            parametric,
+            key,
+            start,
+            count,
+            rows,
+            statuses,
         )
         return rows, statuses
 

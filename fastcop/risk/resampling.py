@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,7 @@ from fastcop.risk.refitting import Refitter
 from fastcop.risk.uncertainty import SHORT_RECORD, Interval
 
 _JACKKNIFE_GROUPS = 100
-_WIDEST_GAP = 6.0
-_MOST_COPULAS = 8
+_HANDS = 32  # the combinations of rival margins that go with one copula
 
 
 @dataclass(frozen=True)
@@ -27,36 +27,34 @@ class Share:
 
     refitter: Refitter
     rows: Array
+    origins: Any
+    """For each row, the index of the source that it was drawn from."""
     n_boundary: int
     n_failed: int
 
     def first(self, fraction: float) -> "Share":
         """Keep the first part of the rows."""
-        return replace(self, rows=self.rows[: round(fraction * len(self.rows))])
+        count = round(fraction * len(self.rows))
+        return replace(self, rows=self.rows[:count], origins=self.origins[:count])
 
 
 def share_out(
-    refitter: Refitter, selection: Selection | None, count: int
+    refitter: Refitter, margins: Sequence[Selection | None], copula: Selection | None, count: int
 ) -> list[tuple[Refitter, int]]:
-    """Share replicates among the winning copula and its rivals by their Akaike weights."""
-    if selection is None:
-        return [(refitter, count)]
-    rows = [row for row in selection.rows if row[selection.criterion] is not None]
-    fits = [selection.fits[row["family"]] for row in rows]
-    scores = [row[selection.criterion] for row in rows]
-    if selection.criterion == "kendall":  # a distance is on no likelihood scale
-        scores = [fit.aic for fit in fits]
-    gaps = np.maximum(np.subtract(scores, scores[0]), 0.0)
-    # A fit on its boundary is mostly a simpler family over again.
-    close = [k for k, fit in enumerate(fits) if k and gaps[k] < _WIDEST_GAP and not fit.at_boundary]
-    chosen = [0, *close][:_MOST_COPULAS]
-    weights = np.exp(-gaps[chosen] / 2.0)
-    ends = np.ceil(count * np.cumsum(weights) / weights.sum() - 1e-6).astype(int)
-    plans = []
-    for k, share in zip(chosen, np.diff(ends, prepend=0).tolist(), strict=True):
-        model = JointModel(**refitter.model._arguments | {"copula": fits[k].model})
-        plans.append((replace(refitter, model=model, options=fits[k].details["options"]), share))
-    return [plan for plan in plans if plan[1]]
+    """Share replicates among the close rivals of whatever was selected, the winners first."""
+    dealt = []
+    for margin, selection in zip(refitter.model.margins.values(), margins, strict=True):
+        shares = selection._shared(_HANDS) if selection else []
+        dealt.append([fit.model for fit, n in shares for _ in range(n)] or [margin] * _HANDS)
+    shuffler, plans = np.random.default_rng(0), []
+    for fit, share in copula._shared(count) if copula else [(None, count)]:
+        hands = [[cards[k] for k in shuffler.permutation(_HANDS)] for cards in dealt]
+        plan = replace(refitter, rivals=tuple(zip(*hands, strict=True)) if any(margins) else ())
+        if fit:
+            model = JointModel(**refitter.model._arguments | {"copula": fit.model})
+            plan = replace(plan, model=model, options=fit.details["options"])
+        plans.append((plan, share))
+    return plans
 
 
 def resample(
@@ -67,7 +65,8 @@ def resample(
     pieces = pool.distribute(task, count, grain=8, n_jobs=n_jobs, label="bootstrap")
     rows, statuses = (np.concatenate(part) for part in zip(*pieces, strict=True))
     counts = (int(np.sum(statuses == status)) for status in (BOUNDARY, FAILED))
-    return Share(refitter, rows[statuses != FAILED], *counts)
+    kept = np.flatnonzero(statuses != FAILED)
+    return Share(refitter, rows[kept], kept % len(refitter.sources), *counts)
 
 
 def jackknife(refitter: Refitter, n_jobs: int | None) -> Array:
@@ -87,15 +86,17 @@ def evaluate(
     left_out: Array,
     n_jobs: int | None,
 ) -> tuple[Array, Array, Array]:
-    """Return a statistic of each replicate, of the fit it came from, and of the jackknife."""
+    """Return a statistic of each replicate, of the model it was drawn from, and of the jackknife."""
     values, centres, influences = [], [], []
     for k, share in enumerate(shares):
         refitter, count = share.refitter, len(share.rows)
-        rows = np.vstack([refitter.parent(), share.rows, *([] if k else left_out)])
-        results = function(Replicates(refitter.model, rows, refitter.estimators, n_jobs))
-        values.append(results[1 : 1 + count])
-        centres.append(np.broadcast_to(results[0], values[-1].shape))
-        influences.append(results[1 + count :])
+        sources, origins = np.unique(refitter.sources[share.origins], axis=0, return_inverse=True)
+        rows = np.vstack([share.rows, sources, *([] if k else left_out)])
+        if len(rows):
+            results = function(Replicates(refitter.model, rows, refitter.estimators, n_jobs))
+            values.append(results[:count])
+            centres.append(results[count + origins.ravel()])
+            influences.append(results[count + len(sources) :])
     return np.concatenate(values), np.concatenate(centres), influences[0]
 
 

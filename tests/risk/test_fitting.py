@@ -195,6 +195,19 @@ def test_selection_is_repeated_in_each_replicate(floods):
     assert families(fit.bootstrap(100, reselect=False, rng=0)) == {fit.model.margins["peak"].name}
 
 
+def test_replicates_are_drawn_from_rival_margins_by_their_akaike_weights(floods):
+    fit = fc.JointModel.fit(floods, copula=fc.Gumbel, margins=["gamma", "gev", "gumbel"])
+    (share,) = fit.bootstrap(320, rng=0)._shares
+    sources = [share.refitter.build(row) for row in share.refitter.sources[share.origins]]
+    weights = {
+        f.model.name: np.exp(-f.aic / 2) for f in fit.margin_selections["peak"].fits.values()
+    }
+    expected = {name: 320 * w / sum(weights.values()) for name, w in weights.items()}
+    assert Counter(model.margins["peak"].name for model in sources) == pytest.approx(
+        expected, abs=10
+    )
+
+
 def test_design_bands(fit):
     draws = fit.bootstrap(200, interval="percentile", rng=0)
     by_hand = draws.interval(lambda model: list(model.design_event(50).values()))

@@ -18,9 +18,9 @@ from fastcop._kernels.ranks import scaled_ranks, sort
 from fastcop._kernels.vmath import dot, log, total
 
 CODE, REVERSED, BY_MARGINS, POLISH, POLISH_SETTINGS, PLAN = range(6)
-ESTIMATOR, QUANTILE, FAMILIES, MARGIN = range(4)
-"""The locations of the estimator's code, of the fitted family's quantile kernel, and of a table
-with the addresses of the cdf and the log density for each family that the estimator may choose."""
+ESTIMATOR, FAMILIES, MARGIN = range(3)
+"""The locations of the estimator's code, and of a table of three kernels for each of its families."""
+CDF, LOGPDF, QUANTILE = range(3)
 
 
 @prototype
@@ -41,14 +41,22 @@ def margin_row(plan: Longs, row: Doubles, j: int) -> Doubles:
     return at(row, longs_at(plan[CODE])[N_THETA] + WIDTH * j)
 
 
+@inline
+def through_margin(
+    plan: Longs, row: Doubles, j: int, which: int, x: Doubles, out: Doubles, n: int
+) -> None:
+    """Apply the CDF, LOGPDF or QUANTILE of margin j of a result row."""
+    fitted = margin_row(plan, row, j)
+    address = longs_at(margin_of(plan, j)[FAMILIES])[3 * int(fitted[0]) + which]
+    call_margin(address, at(fitted, 1), x, out, n)
+
+
 @kernel
 def to_probabilities(plan: Longs, row: Doubles, x: Doubles, u: Doubles, n: int) -> None:
     """Pass d columns of data through the margins of a result row."""
     d = longs_at(plan[CODE])[DIM]
     for j in range(d):
-        fitted = margin_row(plan, row, j)
-        cdf = longs_at(margin_of(plan, j)[FAMILIES])[2 * int(fitted[0])]
-        call_margin(cdf, at(fitted, 1), at(x, j * n), at(u, j * n), n)
+        through_margin(plan, row, j, CDF, at(x, j * n), at(u, j * n), n)
     program.reflect(plan[REVERSED], u, u, d, n, n)
 
 
@@ -83,7 +91,8 @@ def refit_all(plan: Longs, x: Doubles, n: int, row: Doubles) -> int:
 def replicates(
     plan: Longs,
     par: Doubles,
-    parent: Doubles,
+    sources: Doubles,
+    n_sources: int,
     data: Doubles,
     n: int,
     parametric: int,
@@ -93,20 +102,22 @@ def replicates(
     rows: Doubles,
     statuses: Longs,
 ) -> None:
-    """Fit `count` records of n events, drawn from the `parent` row or from the rows of `data`."""
+    """Fit `count` records of n events, drawn from the rows of `data` or else from a source.
+
+    The sources are result rows that differ only in their margins; replicates take them in turn.
+    """
     code = longs_at(plan[CODE])
     d = code[DIM]
     width = code[N_THETA] + WIDTH * d
     x, u = heap(d * n), heap(d * n)
     for r in range(count):
-        stream = (first + r) * REPLICATE
+        stream, parent = (first + r) * REPLICATE, at(sources, (first + r) % n_sources * width)
         if parametric:
             drivers.sample_columns(code, par, key, stream, u, n)
             for j in range(d):
                 for i in range(j * n, (j + 1) * n if bit(plan[REVERSED], j) else 0):
                     u[i] = -u[i]
-                theta = at(margin_row(plan, parent, j), 1)
-                call_margin(margin_of(plan, j)[QUANTILE], theta, at(u, j * n), at(x, j * n), n)
+                through_margin(plan, parent, j, QUANTILE, at(u, j * n), at(x, j * n), n)
         else:
             uniform_pairs(key, stream + SPARE, 0, u, at(u, n), n)
             for j in range(d):

@@ -10,7 +10,6 @@ from fastcop._kernels.arithmetic import from_bits, maximum, minimum
 from fastcop._kernels.copulas import drivers
 from fastcop._kernels.copulas.program import DIM, N_PAR, PREPARE, call_prepare
 from fastcop._kernels.jit import Doubles, Longs, address_of, kernel
-from fastcop._kernels.margins.interface import call_margin
 from fastcop._kernels.memory import (
     at,
     doubles_at,
@@ -24,10 +23,9 @@ from fastcop._kernels.memory import (
 from fastcop._kernels.optimise import minimise
 from fastcop._kernels.risk.bootstrap import (
     CODE,
-    FAMILIES,
+    LOGPDF,
     POLISH_SETTINGS,
-    margin_of,
-    margin_row,
+    through_margin,
     to_probabilities,
 )
 from fastcop._kernels.vmath import total
@@ -45,9 +43,7 @@ def _objective(context: Longs, z: Doubles) -> float:
         )
     value, par = 0.0, at(u, code[DIM] * n)
     for j in range(code[DIM]):
-        fitted = margin_row(plan, row, j)
-        logpdf = longs_at(margin_of(plan, j)[FAMILIES])[2 * int(fitted[0]) + 1]
-        call_margin(logpdf, at(fitted, 1), at(x, j * n), u, n)
+        through_margin(plan, row, j, LOGPDF, at(x, j * n), u, n)
         value += total(u, n)
     if not abs(value) < math.inf:
         return math.inf
