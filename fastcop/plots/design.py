@@ -121,7 +121,7 @@ def isolines(
     extra = np.empty((0, 2))
     if draws is not None:
         mild, severe = _band(draws, bold, kind, pair, level, signs)
-        outline = np.vstack([mild, severe[::-1]])
+        outline = style.drawable(np.vstack([mild, severe[::-1]]), np.vstack(core))
         handles += ax.fill(*outline.T, label=f"{100 * level:g}% band, {bold:,g}-year", **style.BAND)
         # The view takes in where the severe edge passes each variable's own level, and its corner.
         edge = signs * severe

@@ -118,7 +118,8 @@ def return_levels(
     handles: list[Artist] = [*ax.plot(periods, curve, label=name, **style.FITTED)]
     if band is not None:
         label = f"{100 * band.level:g}% interval"
-        handles.append(ax.fill_between(periods, band.low, band.high, label=label, **style.BAND))
+        ends = style.drawable(np.array([band.low, band.high]), curve)
+        handles.append(ax.fill_between(periods, *ends, label=label, **style.BAND))
         low, high = np.min([*curve, *values]), np.max([*curve, *values])
         bottom, top = ax.get_ylim()
         if top - bottom > 3.0 * (high - low):  # a heavy tail's band would flatten all else

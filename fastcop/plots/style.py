@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
+from fastcop._base.checks import Array
 from fastcop._base.text import printable
 
 # Okabe and Ito's colours. Whatever differs in colour also differs in shape or dashes.
@@ -58,6 +60,12 @@ def observed(ax: Axes, x: ArrayLike, y: ArrayLike, label: str = "observed") -> A
     return ax.plot(x, y, "o", color=ink(), label=label, **look)[0]
 
 
+def drawable(values: Array, core: Array) -> Array:
+    """Pull in what lies a thousand frames beyond `core`, where renderers fill the wrong side."""
+    reach = 1000.0 * np.ptp(core, axis=0)
+    return np.clip(values, core.min(axis=0) - reach, core.max(axis=0) + reach)
+
+
 def _number(value: float, _position: int | None) -> str:
     return f"{value + 0.0:,.9g}".replace("-", "−")
 
@@ -65,12 +73,9 @@ def _number(value: float, _position: int | None) -> str:
 def plain_numbers(*sides: Axis) -> None:
     """Write ticks in full, where matplotlib would put a factor in the corner."""
     for side in sides:
-        wide = isinstance(side, XAxis) and max(map(abs, side.get_view_interval())) >= 1e5
-        side.set_major_locator(
-            MaxNLocator(
-                4 if wide else 6 if isinstance(side, XAxis) else 7, steps=[1, 2, 2.5, 5, 10]
-            )
-        )
+        size = max(map(abs, side.get_view_interval())) if isinstance(side, XAxis) else 0.0
+        bins = 7 if size < 1e3 else 5 if size < 1e5 else 4 if size < 1e7 else 3  # longer labels
+        side.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]))
         side.set_major_formatter(FuncFormatter(_number))
 
 

@@ -107,7 +107,7 @@ def command(analysis: Analysis) -> str | None:
         flags = [word for item in _chosen(analysis).items() for word in _flags(*item)]
     except _NoFlag:
         return None
-    return " ".join(["fastcop analyze", source, *flags])
+    return " \\\n    ".join([f"fastcop analyze {source}", *flags])
 
 
 def call(analysis: Analysis) -> str:

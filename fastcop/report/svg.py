@@ -12,6 +12,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 _ANCHORS = {"left": ("start", 0.0), "center": ("middle", 0.5), "right": ("end", 1.0)}
+_WIDTHS = {",": 3.2, ".": 3.2, "−": 8.4, "+": 8.4}  # in points; a digit has 6.4
 _EXTRA_DIGITS = re.compile(r"(\.\d\d)\d+")
 _REFERENCE = re.compile(r"^(url\()?#(.+?)(\))?$")
 
@@ -72,13 +73,14 @@ def _arrange(ax: Axes, width: float, height: float) -> None:
         top = 24.0 + 12.0 * (-(-len(labels) // columns) - 1) + (8.0 if ax.texts else 0.0)
     low, high = ax.get_ylim()
     ticks = [tick for tick in ax.yaxis.get_majorticklocs() if low <= tick <= high]
-    digits = max(map(len, ax.yaxis.get_major_formatter().format_ticks(ticks)), default=0)
-    left = 15.0 + 6.1 * digits + 12.5 * len(ax.get_ylabel().splitlines())
+    numbers = ax.yaxis.get_major_formatter().format_ticks(ticks)
+    widest = max((sum(_WIDTHS.get(c, 6.4) for c in number) for number in numbers), default=0.0)
+    left = 16.0 + widest + 12.5 * len(ax.get_ylabel().splitlines())
     bottom = 25.0 + 12.5 * len(ax.get_xlabel().splitlines())
     box = (left / width, bottom / height, 1 - (left + 20.0) / width, 1 - (bottom + top) / height)
     ax.set_position(box)
     ax.xaxis.set_label_coords(0.5, -21.0 / (box[3] * height))
-    ax.yaxis.set_label_coords(-(10.0 + 6.1 * digits) / (box[2] * width), 0.5)
+    ax.yaxis.set_label_coords(-(12.0 + widest) / (box[2] * width), 0.5)
 
 
 def _inline(document: str, prefix: str, description: str) -> str:

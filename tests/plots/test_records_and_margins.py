@@ -97,6 +97,20 @@ def test_return_level_band_is_the_bootstrap_interval(floods, ax, drawn, reverse)
     assert_allclose([years[-1], low[-1], high[-1]], [50, *expected.low, *expected.high])
 
 
+def test_a_vast_band_leaves_the_frame_without_flattening_the_curve(floods, ax, drawn, monkeypatch):
+    fit = Gumbel.fit(floods["peak"])
+
+    def vast(fit, periods, **options):
+        levels = fit.model.return_level(periods)
+        return fc.margins.ReturnLevels(periods, levels, levels - 1, levels * 1e30, 0.95, 99, 0, 0)
+
+    monkeypatch.setattr(fc.margins, "return_levels", vast)
+    plots.return_levels(fit, ax=ax)
+    top = ax.get_ylim()[1]
+    assert top < 3 * drawn("Gumbel").get_ydata().max()
+    assert top < band_ends(drawn("interval"))[2].min() < 1000 * top
+
+
 def test_qq_plot(floods, ax, drawn):
     twin = stats.gumbel_r(3700, 1500)
     plots.qq_plot(Gumbel(3700, 1500), floods["peak"], ax=ax)

@@ -157,6 +157,15 @@ def test_nothing_overflows(tab, width, media):
     assert tab.value(OVERFLOWING) == []
 
 
+def test_no_tick_label_touches_the_next(tab):
+    tab.resize(1200)
+    touching = """[...e.querySelectorAll('text')].filter((text, k, all) => {
+        const a = text.getBoundingClientRect(), b = all[k + 1]?.getBoundingClientRect();
+        return b && Math.abs(a.top - b.top) < 1 && a.left < b.left && b.left - a.right < 4;
+    }).map(text => text.textContent)"""
+    assert [labels for labels in tab.each("svg", touching) if labels] == []
+
+
 def test_the_list_of_floods_unfolds_on_paper(tab):
     heights = []
     for media in ("screen", "print"):

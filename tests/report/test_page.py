@@ -38,7 +38,7 @@ def rerun_command(command, monkeypatch):
 
     found, analyze = [], fc.analyze
     monkeypatch.setattr(fc, "analyze", lambda *a, **k: found.append(analyze(*a, **k)) or found[0])
-    result = CliRunner().invoke(app, shlex.split(command)[1:])
+    result = CliRunner().invoke(app, shlex.split(command.replace("\\\n", ""))[1:])
     assert result.exit_code == 0, result.exception or result.output
     return found[0]
 
