@@ -10,9 +10,11 @@ from ._base.results import GofResult as GofResult
 from ._base.results import Selection as Selection
 from ._version import __version__ as __version__
 from .analysis import Analysis as Analysis
+from .analysis import JointAnalysis as JointAnalysis
 from .analysis import analyze as analyze
 from .copulas.amh import AMH as AMH
 from .copulas.base import Copula as Copula
+from .copulas.base import TailDependence as TailDependence
 from .copulas.bb1 import BB1 as BB1
 from .copulas.bb6 import BB6 as BB6
 from .copulas.bb7 import BB7 as BB7
@@ -28,6 +30,7 @@ from .copulas.galambos import Galambos as Galambos
 from .copulas.gumbel import Gumbel as Gumbel
 from .copulas.gumbel_mixed import GumbelMixed as GumbelMixed
 from .copulas.husler_reiss import HuslerReiss as HuslerReiss
+from .copulas.importance import ProbabilityEstimate as ProbabilityEstimate
 from .copulas.independence import Independence as Independence
 from .copulas.joe import Joe as Joe
 from .copulas.mininfo import MinInfo as MinInfo
@@ -40,6 +43,7 @@ from .copulas.tawn import Tawn as Tawn
 from .copulas.vine import Vine as Vine
 from .copulas.vine_edges import Binned as Binned
 from .copulas.vine_edges import Edge as Edge
+from .inference.copula_comparison import Comparison as Comparison
 from .inference.copula_comparison import clarke_test as clarke_test
 from .inference.copula_comparison import vuong_test as vuong_test
 from .inference.copula_selection import select_copula as select_copula

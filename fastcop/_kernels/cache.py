@@ -19,6 +19,7 @@ import llvmlite
 import numba
 from numba.misc.appdirs import AppDirs
 
+from fastcop._base import status
 from fastcop._base.files import atomic_writer
 
 _ROOT = Path(__file__).parent
@@ -50,7 +51,7 @@ def source_stamp(filename: str) -> str | None:
     if not os.path.isfile(filename):
         return None
     digests: dict[Path, str] = {}
-    pending = [Path(filename)]
+    pending = [Path(filename), Path(status.__file__)]  # the only constants from outside
     while pending:
         path = pending.pop()
         if path not in digests:

@@ -11,9 +11,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastcop._kernels.arithmetic import bits, select
+from fastcop._kernels.arithmetic import bits, maximum, minimum, select
 from fastcop._kernels.jit import inline
-from fastcop._kernels.vmath import LN2, exp_and_expm1, log_shifted
+from fastcop._kernels.vmath import LN2, exp, exp_and_expm1, log, log_shifted
 
 
 @inline
@@ -45,6 +45,19 @@ def from_log(x: float) -> float:
     """Fold the probability e^x."""
     power, less_one = exp_and_expm1(x)
     return select(x < -LN2, power, math.copysign(less_one, -1.0))
+
+
+@inline
+def logit(s: float, limit: float) -> float:
+    """Return log(p / (1 - p)), but no further from 0 than `limit`."""
+    return minimum(maximum(log(lower(s) / upper(s)), -limit), limit)
+
+
+@inline
+def from_logit(y: float) -> float:
+    """Fold the probability whose logit is y."""
+    odds = exp(-abs(y))
+    return math.copysign(odds / (1.0 + odds), -y)
 
 
 def unfold(s: NDArray[np.float64]) -> NDArray[np.float64]:

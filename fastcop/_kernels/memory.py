@@ -59,6 +59,7 @@ def _from_address(element: Any) -> Any:
 
 
 # stack(n) takes a literal or a global constant, not an expression; heap(n) needs a release().
+# It is not checked for failure, so ask only for memory on the scale of the arguments.
 stack, stack_longs = _on_stack(types.float64), _on_stack(types.int64)
 heap, heap_longs = _on_heap(types.float64), _on_heap(types.int64)
 doubles_at, longs_at = _from_address(types.float64), _from_address(types.int64)

@@ -3,11 +3,11 @@
 import math
 
 from fastcop._kernels import coefficients
-from fastcop._kernels.arithmetic import fma, maximum, minimum, polynomial, select
+from fastcop._kernels.arithmetic import fma, maximum, minimum, polynomial
 from fastcop._kernels.jit import BLOCK, Doubles, inline, kernel
 from fastcop._kernels.memory import at, stack
 from fastcop._kernels.philox import uniform_pairs
-from fastcop._kernels.vmath import TINY, exp, log, log1p, log_usual
+from fastcop._kernels.vmath import TINY, exp, log_usual
 
 LOG_SQRT_2PI = 0.5 * math.log(2.0 * math.pi)
 
@@ -27,13 +27,6 @@ def normal_cdf(z: float) -> float:
     # The rounding error of the square would be magnified z^2 / 2 times by the exponential.
     gauss = exp(-0.5 * square) * fma(fma(size, size, -square), -0.5, 1.0)
     return math.copysign(gauss * scaled_tail(size), -z)
-
-
-@inline
-def normal_logcdf(z: float) -> float:
-    """Return log P(Z <= z), also where the probability underflows."""
-    tail = scaled_tail(abs(z))
-    return select(z < 0.0, log(tail) - 0.5 * z * z, log1p(-tail * exp(-0.5 * z * z)))
 
 
 @kernel

@@ -4,6 +4,7 @@ Numba's own threading layers abort under concurrent callers or die after a fork;
 """
 
 import contextlib
+import contextvars
 import functools
 import operator
 import os
@@ -21,6 +22,7 @@ _T = TypeVar("_T")
 _SLICE_SECONDS = 0.02  # Python regains control this often, for Ctrl-C and progress
 _REMOTE_SECONDS = (0.05, 2.0)  # shorter tasks are mostly travel; longer ones are dear to lose
 _state = threading.local()
+_default_jobs: contextvars.ContextVar[int | None] = contextvars.ContextVar("jobs", default=None)
 
 
 @functools.cache
@@ -69,10 +71,21 @@ def thread_count(n_jobs: int | None) -> int:
         raise ValueError(f"n_jobs must be a non-zero integer or None, not {n_jobs!r}")
     if getattr(_state, "busy", False):
         return 1
-    if n_jobs is None:
+    if (n_jobs := n_jobs or _default_jobs.get()) is None:
         return _usable_cores()
     count = operator.index(n_jobs)
     return count if count > 0 else max(1, _usable_cores() + 1 + count)
+
+
+@contextlib.contextmanager
+def limited(n_jobs: int | None) -> Iterator[None]:
+    """Make `n_jobs` the default of every step within the block."""
+    thread_count(n_jobs)
+    token = _default_jobs.set(n_jobs or _default_jobs.get())
+    try:
+        yield
+    finally:
+        _default_jobs.reset(token)
 
 
 def map_ranges(
@@ -122,7 +135,10 @@ def map_ranges(
             with lock:
                 taken = n  # after an error or Ctrl-C the other threads stop too
 
-    others = [_executor().submit(work, False) for _ in range(threads - 1)]
+    others = []
+    with contextlib.suppress(RuntimeError):  # once the interpreter is ending, this thread does all
+        for _ in range(threads - 1):
+            others.append(_executor().submit(contextvars.copy_context().run, work, False))
     try:
         work(True)
     finally:

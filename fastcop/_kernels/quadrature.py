@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastcop._kernels.arithmetic import maximum, minimum
-from fastcop._kernels.folded import lower, upper
+from fastcop._kernels.folded import from_logit, lower, upper
 from fastcop._kernels.jit import Doubles, Longs, kernel, prototype
 from fastcop._kernels.memory import at, heap, release, stack
 from fastcop._kernels.vmath import exp, log
@@ -40,9 +40,7 @@ def integrate_panel(integrand: int, context: Longs, panel: Doubles, a: float, b:
     """Write (a, b, integral, error) for the logit range from a to b."""
     t, g = stack(POINTS), stack(POINTS)
     for i in range(POINTS):
-        y = 0.5 * (a + b) + 0.5 * (b - a) * _NODES[i]
-        odds = exp(-abs(y))
-        t[i] = math.copysign(odds / (1.0 + odds), -y)
+        t[i] = from_logit(0.5 * (a + b) + 0.5 * (b - a) * _NODES[i])
     call_integrand(integrand, context, t, g, POINTS)
     value = error = 0.0
     for i in range(POINTS):

@@ -9,7 +9,7 @@ import pandas as pd
 from fastcop._base.checks import Array, random_key
 from fastcop._base.errors import warn
 from fastcop.analysis.result import JointAnalysis
-from fastcop.analysis.settings import Settings
+from fastcop.analysis.settings import Settings, design_replicates
 from fastcop.inference.gof import gof_test
 from fastcop.risk import simulation
 from fastcop.risk.bootstrap import BootstrapDraws
@@ -19,7 +19,6 @@ from fastcop.risk.query import Query
 from fastcop.risk.uncertainty import Estimate
 
 _TEST_REPLICATES = 500
-_DESIGN_REPLICATES = 400
 _SURPRISE = 1e-6  # a correct cross-check falls outside this interval once in a million
 
 
@@ -73,7 +72,7 @@ def _periods(
 
 
 def _design_events(draws: BootstrapDraws, settings: Settings) -> pd.DataFrame:
-    rows, some = [], draws._first(_DESIGN_REPLICATES)
+    rows, some = [], draws._first(design_replicates(settings.n_resamples))
     for kind in ("or", "and"):
         event = draws.model.design_event(settings.design_period, kind=kind)
         ends = some.design_event_interval(settings.design_period, kind=kind, level=settings.level)

@@ -12,13 +12,14 @@ from fastcop._base import checks, progress
 from fastcop._base.checks import Seed
 from fastcop._base.errors import DataError, collecting
 from fastcop._base.text import listed
+from fastcop._kernels import pool
 from fastcop.analysis.joint import analyze_group
 from fastcop.analysis.result import Analysis
 from fastcop.analysis.settings import Settings
 from fastcop.inference.screening import screen
 from fastcop.margins import return_levels
 from fastcop.margins.base import exceedance_probabilities
-from fastcop.records.source import Record, load_record
+from fastcop.records._record import Record, load_record
 from fastcop.risk.fitting import Events, Recipe, read_table, variable_names
 from fastcop.risk.model import FAR
 
@@ -170,7 +171,8 @@ def analyze(
         n_jobs=n_jobs,
     )
     settings.copula_for(2)  # a misspelt name should not wait for the margins
-    return _run(record, data, settings)
+    with pool.limited(n_jobs):
+        return _run(record, data, settings)
 
 
 def _run(record: Record, data: Events, settings: Settings) -> Analysis:

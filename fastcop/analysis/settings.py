@@ -7,6 +7,11 @@ from typing import Any
 from fastcop.inference.copula_candidates import resolve
 
 
+def design_replicates(n_resamples: int) -> int:
+    """Return how many replicates serve the design events, each of which needs a search."""
+    return max(min(n_resamples, 400), 2 * n_resamples // 5)
+
+
 @dataclass(frozen=True)
 class Settings:
     """The keywords of `analyze`, after checking."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fastcop._base.text import figure, listed, printable
+from fastcop.analysis.settings import design_replicates
 
 if TYPE_CHECKING:
     from fastcop.analysis.result import Analysis, JointAnalysis
@@ -122,9 +123,11 @@ def design_events(analysis: "Analysis") -> Table:
 def legend(analysis: "Analysis") -> str:
     """Say what the kinds and the two uncertainties mean."""
     settings = analysis.settings
+    count = settings["n_resamples"]
+    design = f", {design_replicates(count):,} for design floods" if analysis.joint else ""
     text = (
         "Intervals show the uncertainty from the length of the record "
-        f"({settings['n_resamples']:,} bootstrap replicates, seed {settings['rng']})."
+        f"({count:,} bootstrap replicates{design}; seed {settings['rng']})."
     )
     if not analysis.joint:
         return text

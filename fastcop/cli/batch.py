@@ -40,7 +40,9 @@ def _on_cluster(address: str) -> Iterator[None]:
 @with_options(ANALYSIS, EVENTS, READING)
 def batch(
     files: Annotated[list[Path], typer.Argument(help="Gauge files, or folders of them.")],
-    out: Annotated[Path, typer.Option(help="The folder for the results.", metavar="DIR")],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", help="The folder for the results.", metavar="DIR")
+    ],
     scheduler: Annotated[
         str | None, typer.Option(help="Run on this Dask scheduler's workers.", metavar="ADDRESS")
     ] = None,

@@ -9,10 +9,8 @@ import typer
 Group = Mapping[str, Any]
 
 
-def _option(kind: Any, text: str, metavar: str | None = None, *flags: str) -> Any:
-    return Annotated[
-        kind | None, typer.Option(*flags, help=text, metavar=metavar, show_default=False)
-    ]
+def _option(kind: Any, text: str, metavar: str | None = None) -> Any:
+    return Annotated[kind | None, typer.Option(help=text, metavar=metavar, show_default=False)]
 
 
 READING: Group = {
@@ -54,9 +52,7 @@ ANALYSIS: Group = {
     "margins": _option(
         str, "Candidates (gev,gamma), or one each (peak=gev,volume=gamma).", "NAMES"
     ),
-    "copula": _option(
-        str, "Candidates, such as gumbel,clayton-180,vine [all].", "NAMES", "--copula", "--copulas"
-    ),
+    "copula": _option(str, "Candidates, such as gumbel,clayton-180,vine [all].", "NAMES"),
     "criterion": _option(
         str, "What selection ranks by: aic (default), bic, hqic, cv, kendall.", "NAME"
     ),

@@ -86,7 +86,7 @@ def evaluate(
     left_out: Array,
     n_jobs: int | None,
 ) -> tuple[Array, Array, Array]:
-    """Return a statistic of each replicate, of the model it was drawn from, and of the jackknife."""
+    """Return a statistic of each replicate, of its source, and of the jackknife."""
     values, centres, influences = [], [], []
     for k, share in enumerate(shares):
         refitter, count = share.refitter, len(share.rows)

@@ -26,8 +26,8 @@ from fastcop.copulas.elliptical import Gaussian, StudentT
 from fastcop.copulas.registry import FAMILIES
 from fastcop.studies import workloads
 from fastcop.studies.engine import axis
+from fastcop.studies.meter import Meter
 from fastcop.studies.timing import timings
-from fastcop.studies.workers import Meter
 from fastcop.studies.workloads import Sampler, Workload
 
 if TYPE_CHECKING:
@@ -89,6 +89,10 @@ class Benchmark(Printable):
         import pandas as pd
 
         return pd.DataFrame(list(self.rows))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the three attributes as plain values."""
+        return dict(json.loads(self.to_json()))
 
     def to_json(self) -> str:
         """Return the three attributes as strict JSON."""

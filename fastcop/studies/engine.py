@@ -16,8 +16,9 @@ from fastcop._base.errors import warn
 from fastcop._base.files import PathLike
 from fastcop._kernels import cluster, pool
 from fastcop.studies.checkpoint import Checkpoint
+from fastcop.studies.meter import Meter
 from fastcop.studies.rows import Cell, Rows, join, table
-from fastcop.studies.workers import Meter, Workers
+from fastcop.studies.workers import Workers
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -32,8 +32,13 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 def _instructions(code: CodeType) -> list[tuple[str, Any]]:
     """List what a function does, without its comments, docstring and line numbers."""
-    steps = [step for part in _nested(code) for step in dis.get_instructions(part)]
-    return [(s.opname, None if isinstance(s.argval, CodeType) else s.argval) for s in steps]
+    steps = []
+    for part in _nested(code):
+        for step in dis.get_instructions(part):
+            # Python 3.11 leaves the names of keyword arguments unresolved.
+            value = part.co_consts[step.arg or 0] if step.opname == "KW_NAMES" else step.argval
+            steps.append((step.opname, None if isinstance(value, CodeType) else value))
+    return steps
 
 
 def _type_name(kind: type) -> str:

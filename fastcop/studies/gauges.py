@@ -27,7 +27,8 @@ from fastcop._version import __version__
 from fastcop.analysis import analyze
 from fastcop.records._source import _read_bytes
 from fastcop.studies.fingerprint import Describer, digest
-from fastcop.studies.workers import Meter, Workers
+from fastcop.studies.meter import Meter
+from fastcop.studies.workers import Workers
 
 SUMMARY = "summary.csv"
 _Result = dict[str, Any]

@@ -4,6 +4,7 @@ import time
 import joblib
 import pytest
 
+from fastcop._base.errors import collecting, warn
 from fastcop._kernels import pool
 
 
@@ -40,3 +41,15 @@ def test_work_inside_workers_does_not_oversubscribe():
     jobs = [joblib.delayed(pool.thread_count)(None)] * 4
     assert set(joblib.Parallel(n_jobs=2, backend="threading")(jobs)) == {1}
     assert set(joblib.Parallel(n_jobs=2)(jobs)) == {max(1, joblib.cpu_count() // 2)}
+
+
+def test_warnings_and_limits_reach_the_other_threads():
+    def task(item):
+        time.sleep(0.01)
+        warn(str(item))
+
+    with collecting() as messages:
+        pool.map_items(task, list(range(8)), n_jobs=2)
+    assert sorted(messages) == list("01234567")
+    with pool.limited(7):
+        assert (pool.thread_count(None), pool.thread_count(3)) == (7, 3)

@@ -22,7 +22,6 @@ NAMES = ("exp", "expm1", "log", "log1p", "log1mexp", "log1pexp")
 NAMES += ("exp_usual", "expm1_usual", "log_usual")
 LOOPS = {name: over_array(getattr(vmath, name)) for name in NAMES}
 LOOPS |= {name: over_array(getattr(folded, name)) for name in ("log_lower", "from_log")}
-LOOPS["normal_logcdf"] = over_array(normal.normal_logcdf)
 
 
 def run(loop, x):
@@ -89,11 +88,6 @@ def test_normal_cdf_keeps_both_tails():
     assert worst_ulps(run(normal.normal_cdfs, z), exact, z) <= 8
     ends = folded.unfold(run(normal.normal_cdfs, [-np.inf, 0.0, np.inf, np.nan]))
     np.testing.assert_allclose(ends, [0, 0.5, 1, np.nan], rtol=3e-16)
-
-
-def test_normal_logcdf_goes_beyond_underflow():
-    z = np.concatenate([-np.logspace(-3, 6, 200), np.linspace(0, 6, 50)])
-    np.testing.assert_allclose(run(LOOPS["normal_logcdf"], z), special.log_ndtr(z), rtol=2e-14)
 
 
 def test_normal_quantile_keeps_both_tails():

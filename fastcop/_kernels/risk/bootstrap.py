@@ -19,7 +19,7 @@ from fastcop._kernels.vmath import dot, log, total
 
 CODE, REVERSED, BY_MARGINS, POLISH, POLISH_SETTINGS, PLAN = range(6)
 ESTIMATOR, FAMILIES, MARGIN = range(3)
-"""The locations of the estimator's code, and of a table of three kernels for each of its families."""
+"""The locations of the estimator's code, and of three kernels for each of its families."""
 CDF, LOGPDF, QUANTILE = range(3)
 
 
