@@ -13,7 +13,8 @@ from fastcop.copulas.vine_edges import Binned, Edge
 from fastcop.copulas.vine_structure import span
 
 
-def _conditional(copula: Copula, swapped: bool, given: Array, value: Array) -> Array:
+def conditional(copula: Copula, swapped: bool, given: Array, value: Array) -> Array:
+    """Return a pair's folded P(V <= value | U = given), or if `swapped` that of U given V."""
     code, out = copula._program("h_swapped" if swapped else "h"), np.empty(len(value))
     slot = pair.H_SWAPPED if swapped else pair.H
     conditionals(slot, code, copula._prepare(code), given, value, out, len(out))
@@ -51,8 +52,8 @@ class Columns:
                 values = np.empty(len(own))
                 for k, copula in enumerate(edge.copula.copulas):
                     rows = which == k
-                    values[rows] = _conditional(copula, swapped, other[rows], own[rows])
+                    values[rows] = conditional(copula, swapped, other[rows], own[rows])
             else:
-                values = _conditional(edge.copula, swapped, other, own)
+                values = conditional(edge.copula, swapped, other, own)
             self._values[j, given] = values
         return self._values[j, given]

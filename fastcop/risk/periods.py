@@ -11,6 +11,7 @@ from fastcop._kernels.folded import fold_arrays, unfold
 from fastcop.copulas import kendall
 from fastcop.copulas.base import Copula
 from fastcop.copulas.importance import SILENT_ERROR
+from fastcop.copulas.vine_columns import conditional
 from fastcop.risk.ensemble import Ensemble, Replicates, margin_of
 from fastcop.risk.query import KENDALL_KINDS, Columns, Query
 from fastcop.risk.survival_kendall import survival_tail
@@ -83,11 +84,20 @@ def _by_density(
     free = columns.index((above + below)[0])
 
     def share(copula: Copula, points: Array) -> list[float]:
+        if kendall.is_pair(copula):  # exact, even where the density has a pole or steps
+            value, given = (np.ascontiguousarray(points[:, k]) for k in (free, 1 - free))
+            h = conditional(copula, free == 0, given, value)
+            return unfold(-h if above else h).tolist()
         code = copula._program("logpdf")
         sides = [
             [density_side(code, copula._prepare(code), point, free, side) for side in (0, 1)]
             for point in points
         ]
+        if np.isnan(sides).any():
+            raise ValueError(
+                f"the density of this {type(copula).__name__} is too rough to integrate for "
+                "given_equal; use given or given_below, or give fewer exact values"
+            )
         return [pair[bool(above)] / sum(pair) if sum(pair) else np.nan for pair in sides]
 
     return ensemble.each(columns, share, np.stack([u[j] for j in columns], axis=-1))

@@ -1,0 +1,31 @@
+"""Features that are each tested alone, used together."""
+
+import numpy as np
+import pytest
+
+import fastcop as fc
+from fastcop.margins import GEV
+
+MARGIN = GEV(100, 30, 0.1)
+
+
+@pytest.mark.parametrize("theta", [-0.99, -0.9, -0.6])
+@pytest.mark.parametrize("given", ["a", "b"])
+def test_an_exact_condition_where_the_density_has_a_pole(theta, given):
+    model = fc.JointModel(fc.Clayton(theta), {"a": MARGIN, "b": MARGIN})
+    u, v = np.array([0.001, 0.1, 0.7]), np.array([0.9999, 0.99, 0.5])
+    h = u ** (-theta - 1) * (u**-theta + v**-theta - 1) ** (-1 / theta - 1)
+    x = {"b" if given == "a" else "a": MARGIN.ppf(v)}
+    years = model.return_period(x, given_equal={given: MARGIN.ppf(u)})
+    np.testing.assert_allclose(years, 1 / (1 - h), rtol=1e-8)
+
+
+@pytest.mark.parametrize("given", [0, 1])
+def test_an_exact_condition_under_a_rotated_minimum_information_copula(given):
+    copula = fc.MinInfo({(1, 1): 1.2, (2, 1): 0.6}).rotate(270)
+    model = fc.JointModel(copula, [MARGIN, MARGIN])
+    u, step = np.array([0.6123, 0.8321]), 1e-6 * np.eye(2)[given]
+    slope = (copula.sf(u - step) - copula.sf(u + step)) / 2e-6
+    x = [{name: MARGIN.ppf(p)} for name, p in zip(model.names, u, strict=True)]
+    years = model.return_period(x[1 - given], given_equal=x[given])
+    assert years == pytest.approx(1 / slope, rel=1e-6)
