@@ -29,3 +29,20 @@ def test_an_exact_condition_under_a_rotated_minimum_information_copula(given):
     x = [{name: MARGIN.ppf(p)} for name, p in zip(model.names, u, strict=True)]
     years = model.return_period(x[1 - given], given_equal=x[given])
     assert years == pytest.approx(1 / slope, rel=1e-6)
+
+
+def with_a_close_pair(order):
+    """Peak and volume have tau 0.9, and duration has little to do with them."""
+    corr = np.array([[1, 0.99, 0.3], [0.99, 1, 0.3], [0.3, 0.3, 1]])
+    margins = [("peak", MARGIN), ("volume", GEV(100, 30, 0.2)), ("duration", GEV(10, 3, -0.1))]
+    return fc.JointModel(fc.Gaussian(corr[np.ix_(order, order)]), dict(margins[j] for j in order))
+
+
+@pytest.mark.parametrize("kind", ["and", "or"])
+def test_a_design_event_does_not_depend_on_the_order_of_the_columns(kind):
+    first, *others = (
+        with_a_close_pair(order).design_event(100, kind=kind)
+        for order in ([0, 1, 2], [2, 0, 1], [1, 2, 0])
+    )
+    for event in others:
+        assert event == pytest.approx(first, rel=1e-4)

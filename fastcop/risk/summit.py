@@ -10,6 +10,7 @@ from fastcop._base.checks import Array
 from fastcop.risk.contours import REACH, Contour
 
 _STEP = 0.01
+_FRACTIONS = np.array([1.0, 0.3, 0.05])
 
 
 @functools.cache
@@ -36,6 +37,18 @@ def _climb(gradient: Array, hessian: Array) -> tuple[Any, Any]:
     return -np.linalg.solve(safe, gradient[..., None])[..., 0], concave
 
 
+def _stride(contour: Contour, centre: Array, width: Array, heights: Array) -> tuple[Array, Array]:
+    """Return the best point along Newton's direction, turned uphill, and its height."""
+    gradient, hessian = _derivatives(heights, centre.shape[1])
+    curvatures, axes = np.linalg.eigh(hessian)
+    along = np.einsum("bij,bi->bj", axes, gradient) / np.maximum(np.abs(curvatures), 1e-12)
+    move = width * np.einsum("bij,bj->bi", axes, along)
+    move /= np.maximum(np.abs(move).max(axis=1, keepdims=True), 1.0)
+    points = np.clip(centre[:, None] + _FRACTIONS[:, None] * move[:, None], -REACH, REACH)
+    found = contour.log_density(contour.logits(points))
+    return points[np.arange(len(points)), found.argmax(axis=1)], found.max(axis=1)
+
+
 def search(contour: Contour) -> Array:
     """Return the (B, k) logits of the summit: a grid, then a shrinking stencil on the contour."""
     free, size = len(contour.columns) - 1, contour.ensemble.size
@@ -48,10 +61,16 @@ def search(contour: Contour) -> Array:
         best, (step, concave) = heights.argmax(axis=1), _climb(*_derivatives(heights, free))
         inside = np.abs(points).max(axis=(1, 2)) < REACH
         near = (concave & inside & (np.abs(step).max(axis=1) <= 1.0))[:, None]
-        centre = np.where(near, centre + width * step, points[np.arange(size), best])
-        if width.max() < 3e-3:
+        top, height = points[np.arange(size), best], heights.max(axis=1)
+        growth = np.where(best == 0, 0.3, 1.5)
+        if free > 1 and not near.all():  # a narrow ridge may run between the stencil's points
+            far, far_height = _stride(contour, centre, width, heights)
+            better = far_height > height + 1e-8
+            top[better], height[better], growth[better] = far[better], far_height[better], 0.3
+        centre = np.where(near, centre + width * step, top)
+        if width.max() < 3e-3 and np.all(near[:, 0] | (height <= heights[:, 0] + 1e-6)):
             break
-        growth = np.where(near, 0.15, np.where(best == 0, 0.3, 1.5)[:, None])
+        growth = np.where(near, 0.15, growth[:, None])
         width = np.clip(width * growth, 1e-3, 2.0)
     return contour.logits(centre[:, None])[:, 0]
 
