@@ -46,3 +46,21 @@ def test_a_design_event_does_not_depend_on_the_order_of_the_columns(kind):
     )
     for event in others:
         assert event == pytest.approx(first, rel=1e-4)
+
+
+def test_an_ensemble_keeps_a_close_pair_together_in_any_order():
+    spreads = []
+    for order in ([0, 1, 2], [2, 0, 1]):
+        model = fc.JointModel(
+            fc.Nested(fc.Gumbel, (1.2, [(15.0, [order.index(0), order.index(1)]), order.index(2)])),
+            dict.fromkeys(map(str, order), MARGIN),
+        )
+        drawn = model.design_ensemble(100, 3000, kind="and", rng=0)
+        spreads.append(np.median(np.abs(np.log(MARGIN.sf(drawn["0"]) / MARGIN.sf(drawn["1"])))))
+    assert spreads[0] == pytest.approx(spreads[1], rel=0.1)
+
+
+def test_an_isoline_outside_the_support_has_no_most_likely_event():
+    model = fc.JointModel(fc.Clayton(-0.5), [MARGIN, MARGIN])
+    with pytest.warns(fc.FastcopWarning, match="no density"):
+        model.design_event(1.5, kind="and")

@@ -37,13 +37,25 @@ def isoline(contour: Contour, n_points: int) -> "pd.DataFrame":
 def most_likely(contour: Contour) -> dict[str, float]:
     """Return the point of greatest joint density."""
     y = summit.search(contour)
-    if np.ptp(y) > REACH - 1.0:
+    if contour.log_density(y[:, None])[0, 0] == -np.inf:
+        warn("the model has no density on this isoline, so no event on it is the most likely")
+    elif np.ptp(y) > REACH - 1.0:
         warn(
             "the density grows without limit along this isoline, towards the edge of a margin's "
             "range, so no event on it is the most likely; use design_ensemble"
         )
     values = contour.values(y[:, None])[0, 0]
     return dict(zip(contour.names, values.tolist(), strict=True))
+
+
+def _cell_axes(contour: Contour) -> Array:
+    """Return rows of offsets that span the cells, so that the closest pair's ridge is an axis."""
+    if len(contour.columns) == 2:
+        return np.eye(1)
+    # On each of these lines two variables stay equal while the third leaves them.
+    lines = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
+    shares = np.logaddexp(*(contour.log_share(contour.logits(s * lines))[0] for s in (-1.0, 1.0)))
+    return lines[[0, 2 if shares.argmax() == 2 else 1]]
 
 
 def ensemble(contour: Contour, n: int, rng: Seed) -> "pd.DataFrame":
@@ -57,8 +69,10 @@ def ensemble(contour: Contour, n: int, rng: Seed) -> "pd.DataFrame":
     edges = np.sinh(np.linspace(-1.0, 1.0, 2001 if free == 1 else 81) * np.arcsinh(20 * REACH)) / 20
     cells = np.array(list(itertools.product(range(len(edges) - 1), repeat=free)))
     corner, size = edges[cells], np.diff(edges)[cells]
-    mass = contour.log_share(contour.logits(corner + size / 2))[0] + np.log(size).sum(axis=1)
+    axes = _cell_axes(contour)
+    middles = contour.logits((corner + size / 2) @ axes)
+    mass = contour.log_share(middles)[0] + np.log(size).sum(axis=1)
     mass = np.exp(mass - mass.max())
     chosen = generator.choice(len(cells), n, p=mass / mass.sum())
     offsets = corner[chosen] + size[chosen] * generator.random((n, free))
-    return _frame(contour, contour.logits(offsets))
+    return _frame(contour, contour.logits(offsets @ axes))
