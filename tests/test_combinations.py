@@ -64,3 +64,9 @@ def test_an_isoline_outside_the_support_has_no_most_likely_event():
     model = fc.JointModel(fc.Clayton(-0.5), [MARGIN, MARGIN])
     with pytest.warns(fc.FastcopWarning, match="no density"):
         model.design_event(1.5, kind="and")
+
+
+@pytest.mark.parametrize("method", ["itau", "irho"])
+def test_inversion_holds_a_given_parameter_fixed(method):
+    fit = fc.Gumbel.fit(fc.Gumbel(1.5).sample(50, rng=0), method=method, theta=3.0)
+    assert (fit.model, fit.n_params) == (fc.Gumbel(3.0), 0)

@@ -250,7 +250,7 @@ class PairFamily(Copula):
         parameters = cls._domain(dim)
         for name in options.keys() - {"method", *(p.name for p in parameters)}:
             raise ValueError(f"{cls.__name__}.fit has no option or parameter {name!r}")
-        if options["method"] in INVERSIONS and parameters:
+        if options["method"] in INVERSIONS and any(p.name not in options for p in parameters):
             return cls._invert(u, INVERSIONS[options["method"]])
         fits = []
         for start in cls._starts(rough_tau(u)):
