@@ -70,3 +70,9 @@ def test_an_isoline_outside_the_support_has_no_most_likely_event():
 def test_inversion_holds_a_given_parameter_fixed(method):
     fit = fc.Gumbel.fit(fc.Gumbel(1.5).sample(50, rng=0), method=method, theta=3.0)
     assert (fit.model, fit.n_params) == (fc.Gumbel(3.0), 0)
+
+
+def test_counting_kendall_events_for_no_thresholds():
+    model = fc.JointModel(fc.Gumbel(2.0), [MARGIN, MARGIN])
+    estimate = model.simulate_return_period(np.empty((0, 2)), kind="kendall", n=100)
+    assert estimate.value.shape == (0,)

@@ -56,7 +56,7 @@ def _count_levels(
         if survival:
             values = -copula._orthant(u, ALL, 1)
         else:  # C(u) <= min(u) rules most draws out for free
-            values = copula._orthant(u[u.min(axis=1) > levels.min()], 0, 1)
+            values = copula._orthant(u[u.min(axis=1) > levels.min(initial=1.0)], 0, 1)
         counts[:, 0] += len(values) - np.searchsorted(
             np.sort(values), -levels if survival else levels, "right"
         )
