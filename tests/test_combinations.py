@@ -76,3 +76,12 @@ def test_counting_kendall_events_for_no_thresholds():
     model = fc.JointModel(fc.Gumbel(2.0), [MARGIN, MARGIN])
     estimate = model.simulate_return_period(np.empty((0, 2)), kind="kendall", n=100)
     assert estimate.value.shape == (0,)
+
+
+@pytest.mark.parametrize("columns", [(0, 1), (1, 0)])
+@pytest.mark.parametrize("degrees", [90, 270])
+def test_the_tails_of_a_rotated_vine_of_one_edge(columns, degrees):
+    copula = fc.Vine([[(*columns, [], fc.Gumbel(3.0).rotate(90))]]).rotate(degrees)
+    q = 1e-9
+    limits = copula.cdf([q, q]) / q, copula.sf([1 - q, 1 - q]) / q
+    assert copula.tail_dependence == pytest.approx(limits, abs=0.01)

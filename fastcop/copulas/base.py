@@ -106,10 +106,9 @@ class Copula(ABC):
     def tail_dependence(self) -> TailDependence:
         """The coefficients of lower and upper tail dependence."""
 
-    @property
-    def _corner_dependence(self) -> float:
-        """The tail dependence between U and 1 - V, which a quarter turn brings into view."""
-        return 0.0
+    def _turned_tails(self, degrees: int) -> TailDependence:
+        """Return the tail dependence that a quarter turn brings into view."""
+        return TailDependence(0.0, 0.0)
 
     @property
     def _n_params(self) -> int:

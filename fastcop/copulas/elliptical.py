@@ -262,9 +262,8 @@ class StudentT(Elliptical):
         """2 T_{df + 1}(-sqrt((df + 1)(1 - corr) / (1 + corr))) in both tails."""
         return TailDependence(self._pairwise(self._tail), self._pairwise(self._tail))
 
-    @property
-    def _corner_dependence(self) -> float:
-        return self._tail(-self.corr)
+    def _turned_tails(self, degrees: int) -> TailDependence:
+        return TailDependence(self._tail(-self.corr), self._tail(-self.corr))
 
     @classmethod
     def from_tau(cls, tau: ArrayLike, df: float = 4.0, *, dim: int | None = None) -> Self:

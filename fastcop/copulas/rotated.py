@@ -82,7 +82,7 @@ class Rotated(Copula):
         """The coefficients of lower and upper tail dependence."""
         if self.rotation == 180:
             return TailDependence(*reversed(self.base.tail_dependence))
-        return TailDependence(self.base._corner_dependence, self.base._corner_dependence)
+        return self.base._turned_tails(self.rotation)
 
     @property
     def _arguments(self) -> dict[str, Any]:

@@ -409,6 +409,10 @@ class Vine(Copula):
                 return same
         return Vine(trees, names=self.names and [self.names[j] for j in columns])
 
+    def _turned_tails(self, degrees: int) -> TailDependence:
+        edge = self.edges[0]
+        return edge.copula.rotate(360 - degrees if edge.first else degrees).tail_dependence
+
     def _tail_warning(self, u: Array, above: int) -> str | None:
         from fastcop.copulas.vine_dependence import tail_warning
 
