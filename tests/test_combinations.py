@@ -85,3 +85,8 @@ def test_the_tails_of_a_rotated_vine_of_one_edge(columns, degrees):
     q = 1e-9
     limits = copula.cdf([q, q]) / q, copula.sf([1 - q, 1 - q]) / q
     assert copula.tail_dependence == pytest.approx(limits, abs=0.01)
+
+
+def test_a_rule_with_no_levels():
+    model = fc.JointModel(fc.Gumbel(2.0), [MARGIN, MARGIN])
+    assert model.simulate_failure(np.add, [], n=100).value.shape == (0,)

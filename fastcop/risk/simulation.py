@@ -78,7 +78,7 @@ def _count_failures(
         for row in x[np.isnan(values)]:
             event = dict(zip(model.names, row.tolist(), strict=True))
             raise ValueError(f"the rule returned NaN for {event}; define it for every event")
-        counts[:, 0] += [np.count_nonzero(values > level) for level in levels]
+        counts[:, 0] += np.array([np.count_nonzero(values > level) for level in levels], np.int64)
         counts[:, 1] += len(x)
     return counts
 
