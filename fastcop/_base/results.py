@@ -2,6 +2,7 @@
 
 import html
 import math
+import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -116,7 +117,7 @@ class FitResult(Printable, Generic[Model]):
             f"fitted by {self.method} to {self.n_obs} observations: "
             f"log-likelihood {self.loglik:.6g}, AIC {self.aic:.6g}, BIC {self.bic:.6g}",
         ]
-        errors = [f"{k} {v:.3g}" for k, v in self.stderr.items() if np.ndim(v) == 0]
+        errors = [f"{k} {v:.3g}" for k, v in self.stderr.items() if np.ndim(v) == 0 and v]
         if errors:
             lines.append("standard errors: " + ", ".join(errors))
         return "\n".join(lines + [f"warning: {warning}" for warning in self.warnings])
@@ -223,6 +224,24 @@ class Selection(Printable):
         shares = zip(close, np.diff(ends, prepend=0).tolist(), strict=True)
         return [(fits[k], share) for k, share in shares if share]
 
+    def _shown(self) -> tuple["pd.DataFrame", list[str]]:
+        """Return the rows of the fitted candidates, and in lines all else there is to say."""
+        table = self.table
+        reasons: dict[str, list[str]] = {}
+        for row in self.rows:
+            reasons[row["reason"]] = [*reasons.get(row["reason"], ()), row["family"]]
+        notes = [f"{', '.join(names)}: {reason}" for reason, names in reasons.items() if reason]
+        fitted = table[table["n_params"].notna()].drop(columns="reason")
+        return fitted, notes + [f"warning: {warning}" for warning in self.warnings]
+
     def __str__(self) -> str:
-        table = self.table.to_string(index=False, float_format="{:.5g}".format, na_rep="-")
-        return "\n".join([table, *(f"warning: {warning}" for warning in self.warnings)])
+        fitted, notes = self._shown()
+        table = fitted.to_string(index=False, float_format="{:.5g}".format, na_rep="-")
+        return "\n".join(
+            [table, *(textwrap.fill(note, 100, subsequent_indent="  ") for note in notes)]
+        )
+
+    def _repr_html_(self) -> str:
+        fitted, notes = self._shown()
+        table = fitted.to_html(index=False, float_format="{:.5g}".format, na_rep="-", border=0)
+        return table + "".join(f"<p>{html.escape(note)}</p>" for note in notes)

@@ -6,6 +6,7 @@ again into its callers. Python calls it through ctypes, which releases the GIL.
 """
 
 import ctypes
+import gc
 import os
 from collections.abc import Callable, Iterator
 from types import ModuleType
@@ -121,7 +122,13 @@ class Kernel:
         return str(self._compile().inspect_llvm())
 
     def _compile(self) -> Any:
-        return numba.cfunc(self.signature, **_POLICY)(self.function)
+        collecting = gc.isenabled()
+        gc.disable()  # the collector takes a tenth of Numba's time, and finds little
+        try:
+            return numba.cfunc(self.signature, **_POLICY)(self.function)
+        finally:
+            if collecting:
+                gc.enable()
 
     def _link(self) -> None:
         for callee in _callees(self.function, set()):

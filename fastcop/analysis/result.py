@@ -37,8 +37,8 @@ def _plain(value: Any) -> Any:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class JointAnalysis:
+@dataclass(frozen=True, repr=False, eq=False)
+class JointAnalysis(Printable):
     """The joint answers for one group of variables.
 
     Attributes
@@ -61,6 +61,11 @@ class JointAnalysis:
     draws: BootstrapDraws
     return_periods: pd.DataFrame
     design_events: pd.DataFrame
+
+    def __str__(self) -> str:
+        tables = self.return_periods.drop(columns="thresholds"), self.design_events
+        texts = [table.to_string(index=False, float_format="{:.4g}".format) for table in tables]
+        return "\n\n".join([str(self.fit.model), *texts])
 
     def _copula(self) -> dict[str, Any]:
         fit, rows = self.fit.copula_fit, getattr(self.fit.copula_selection, "rows", ())

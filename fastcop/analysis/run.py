@@ -14,14 +14,14 @@ from fastcop._base.errors import DataError, collecting
 from fastcop._base.text import listed
 from fastcop._kernels import pool
 from fastcop.analysis.joint import analyze_group
-from fastcop.analysis.result import Analysis
+from fastcop.analysis.result import Analysis, JointAnalysis
 from fastcop.analysis.settings import Settings
 from fastcop.inference.screening import screen
 from fastcop.margins import return_levels
 from fastcop.margins.base import exceedance_probabilities
 from fastcop.records._record import Record, load_record
 from fastcop.risk.fitting import Events, Recipe, read_table, variable_names
-from fastcop.risk.model import FAR
+from fastcop.risk.model import BEYOND_RECORD, FAR
 
 _FEWEST_EVENTS = 10
 _SHORT_YEARS = 30
@@ -35,7 +35,7 @@ class _Warnings(list[str]):
         with collecting() as messages:
             yield
         # The length of the record is warned of once, for the whole analysis.
-        self += [f"{subject}: {m}" for m in dict.fromkeys(messages) if "years of record" not in m]
+        self += [f"{subject}: {m}" for m in dict.fromkeys(messages) if BEYOND_RECORD not in m]
 
 
 def _events(record: Record, variables: Sequence[str] | None, reverse: Sequence[str]) -> Events:
@@ -203,13 +203,23 @@ def _run(record: Record, data: Events, settings: Settings) -> Analysis:
         with warnings.about(name):
             levels.append(_levels(name, margin, data, settings, rng))
 
-    joint = {}
-    for done, group in enumerate(groups, start=1):
-        progress.report("analysing", done, len(groups) + 1)
-        with warnings.about(listed(group)):
-            chosen = {name: margins[name] for name in group}
-            joint[group] = analyze_group(data.only(group), chosen, settings, rng)
-    progress.report("analysing", len(groups) + 1, len(groups) + 1)
+    def answer(
+        task: tuple[tuple[str, ...], np.random.Generator],
+    ) -> tuple[JointAnalysis, list[str]]:
+        (group, stream), said = task, _Warnings()
+        with said.about(listed(group)):
+            part = analyze_group(data.only(group), {n: margins[n] for n in group}, settings, stream)
+        progress.report("analysing", next(finished), len(groups) + 1)
+        return part, said
+
+    # Side by side, one group's Python steps overlap another's kernels. Beyond two threads the
+    # slowest group would hold the others up, so the kernels share the work instead.
+    tasks, finished = list(zip(groups, rng.spawn(len(groups)), strict=True)), itertools.count(2)
+    progress.report("analysing", 1, len(groups) + 1)
+    side_by_side = pool.thread_count(None) == 2
+    answers = pool.map_items(answer, tasks, n_jobs=2) if side_by_side else list(map(answer, tasks))
+    joint = {group: part for group, (part, _) in zip(groups, answers, strict=True)}
+    warnings += [message for _, said in answers for message in said]
 
     longest = max((part.return_periods["value"].max() for part in joint.values()), default=0.0)
     warnings += _record_warnings(data, settings, longest)

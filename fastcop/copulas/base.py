@@ -166,7 +166,7 @@ class Copula(ABC):
 
     def logpdf(self, u: ArrayLike, *, n_jobs: int | None = None) -> Any:
         """Return log c(u), where c is the mixed derivative of C; -inf outside the support."""
-        rows, single = engine.points(u, self.dim)
+        rows, single = engine.points(u, self.dim, "u", n_jobs)
         values = self._evaluate("logpdf", rows, n_jobs)
         return float(values[0]) if single else values
 
@@ -177,12 +177,12 @@ class Copula(ABC):
 
     def rosenblatt(self, u: ArrayLike, *, n_jobs: int | None = None) -> Array:
         """Return w_i = P(U_i <= u_i | the variables before it): independent uniforms under C."""
-        rows, single = engine.points(u, self.dim)
+        rows, single = engine.points(u, self.dim, "u", n_jobs)
         return unfold(self._evaluate("forward", rows, n_jobs)[0 if single else ...])
 
     def inverse_rosenblatt(self, w: ArrayLike, *, n_jobs: int | None = None) -> Array:
         """Return the u whose `rosenblatt` transform is w."""
-        rows, single = engine.points(w, self.dim, "w")
+        rows, single = engine.points(w, self.dim, "w", n_jobs)
         return unfold(self._evaluate("inverse", rows, n_jobs)[0 if single else ...])
 
     def sample(
@@ -324,7 +324,7 @@ class Copula(ABC):
         return out
 
     def _probability(self, u: ArrayLike, above: int, n_jobs: int | None) -> Any:
-        rows, single = engine.points(u, self.dim)
+        rows, single = engine.points(u, self.dim, "u", n_jobs)
         values = self._orthant(rows, above, n_jobs)
         return float(values[0]) if single else values
 

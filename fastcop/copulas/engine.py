@@ -76,14 +76,18 @@ def assemble(
     return np.array(header + body + settings, dtype=np.int64)
 
 
-def points(u: ArrayLike, dim: int, name: str = "u") -> tuple[Array, bool]:
+def points(u: ArrayLike, dim: int, name: str = "u", n_jobs: int | None = 1) -> tuple[Array, bool]:
     """Check points of the unit cube; return them as (n, dim), and whether there was just one."""
     values = checks.floats(name, u)
     if values.ndim not in (1, 2) or values.shape[-1] != dim:
         raise DataError(f"{name} must have shape (n, {dim}) or ({dim},), not {values.shape}")
     rows = np.ascontiguousarray(values.reshape(-1, dim))
     # As unsigned integers, negative numbers, -0 and NaN all lie above 1.
-    if rows.size and rows.view(np.uint64).max() > np.float64(1.0).view(np.uint64):
+    bits = rows.view(np.uint64)
+    largest = pool.map_ranges(
+        lambda a, b: bits[a:b].max(), len(rows), grain=16 * GRAIN, n_jobs=n_jobs
+    )
+    if max(largest, default=0) > np.float64(1.0).view(np.uint64):
         for row, column in np.argwhere(~((rows >= 0.0) & (rows <= 1.0))):
             raise DataError(
                 f"{name} must lie in [0, 1], but row {row}, column {column} holds "

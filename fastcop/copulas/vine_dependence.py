@@ -9,6 +9,7 @@ import numpy as np
 from fastcop._base.checks import Array
 from fastcop._kernels.folded import unfold
 from fastcop.copulas.base import Copula, TailDependence
+from fastcop.copulas.kendall_simulation import lattice
 from fastcop.copulas.ranks import tau_matrix
 from fastcop.copulas.vine import Vine
 from fastcop.copulas.vine_columns import Columns
@@ -20,7 +21,9 @@ _LEVELS = (1e-50, 1e-100)
 
 @functools.lru_cache(maxsize=2)
 def _net(dim: int) -> Array:
-    """Return a fixed scrambled Sobol' net strictly inside the cube."""
+    """Return fixed, evenly spread points strictly inside the cube."""
+    if dim <= 3:  # a lattice is as good here, and spares the second that scipy.stats takes to load
+        return lattice(_POINTS, dim)
     from scipy.stats import qmc
 
     return qmc.Sobol(dim, seed=0).random(_POINTS) + 2.0**-31

@@ -31,9 +31,9 @@ def _standardized(x: Series) -> Series:
 
 
 def _ranks(x: Series) -> Series:
-    from scipy.stats import rankdata
-
-    return rankdata(x)
+    # The three rank tests below are spelt out because importing scipy.stats takes a second.
+    _, groups, sizes = np.unique(x, return_inverse=True, return_counts=True)
+    return (np.cumsum(sizes) - (sizes - 1) / 2)[groups]
 
 
 def _sign(r: float) -> str:
@@ -92,22 +92,24 @@ def ljung_box(x: Series, labels: Labels) -> Outcome:
 
 def kruskal_wallis(x: Series, labels: Labels) -> Outcome:
     """Compare the ranks of the two halves of the record."""
-    from scipy.stats import kruskal
+    from scipy.special import chdtrc
 
-    first, second = x[: len(x) // 2], x[len(x) // 2 :]
-    test = kruskal(first, second)
+    n, half = len(x), len(x) // 2
+    first, second = x[:half], x[half:]
+    h = (n - 1) * _standardized(_ranks(x))[:half].sum() ** 2 / (half * (n - half))
     medians = f"medians {np.median(first):g} and {np.median(second):g}"
-    return Outcome(test.statistic, test.pvalue, f"differs between its two halves, {medians}")
+    return Outcome(h, chdtrc(1, h), f"differs between its two halves, {medians}")
 
 
 def _spearman(x: Series, what: str) -> Outcome:
-    from scipy.stats import spearmanr
+    from scipy.special import betainc
 
     if x.min() == x.max():
         return Outcome(0.0, 1.0, f"has no trend in {what}")
-    test = spearmanr(np.arange(len(x)), x)
-    way = "a rising" if test.statistic > 0 else "a falling"
-    return Outcome(test.statistic, test.pvalue, f"has {way} trend in {what}")
+    n = len(x)
+    rho = float(_standardized(_ranks(x)) @ _standardized(np.arange(float(n)))) / n
+    p = betainc(n / 2 - 1, 0.5, max(1.0 - rho * rho, 0.0))  # Student's t on n - 2, both sides
+    return Outcome(rho, p, f"has {'a rising' if rho > 0 else 'a falling'} trend in {what}")
 
 
 def spearman_mean(x: Series, labels: Labels) -> Outcome:
@@ -124,12 +126,12 @@ def spearman_variance(x: Series, labels: Labels) -> Outcome:
 
 def mann_kendall(x: Series, labels: Labels) -> Outcome:
     """S = Σ sign(x_j − x_i) over i < j, with the corrections for ties and for continuity."""
-    from scipy.stats import kendalltau
+    from fastcop._kernels.ranks import kendall_tau
 
     n = len(x)
     ties = np.unique(x, return_counts=True)[1].astype(float)
     pairs = n * (n - 1) / 2
-    tau = kendalltau(np.arange(n), x, method="asymptotic").statistic
+    tau = kendall_tau(np.arange(float(n)), np.ascontiguousarray(x, dtype=float), n)
     s = round(tau * np.sqrt(pairs * (pairs - np.sum(ties * (ties - 1)) / 2)))
     variance = (n * (n - 1) * (2 * n + 5) - np.sum(ties * (ties - 1) * (2 * ties + 5))) / 18
     z = (s - np.sign(s)) / np.sqrt(variance)

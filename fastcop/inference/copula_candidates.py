@@ -43,10 +43,16 @@ def named(family: Any) -> Candidate:
     return Candidate(family, Nested, 0, {"family": FAMILIES[family.removeprefix("nested-")]})
 
 
+def _word(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ",".join(map(_word, value))
+    return str(getattr(value, "name", value))
+
+
 def _vary(
     base: Candidate, rotation: int, options: Mapping[str, Any], skipped: str = ""
 ) -> Candidate:
-    words = [f"{key}={getattr(value, 'name', value)}" for key, value in options.items()]
+    words = [f"{key}={_word(value)}" for key, value in options.items()]
     label = " ".join([base.label + (f"-{rotation}" if rotation else ""), *words])
     return Candidate(label, base.family, rotation, {**base.options, **options}, skipped)
 

@@ -2,8 +2,6 @@
 
 import itertools
 import math
-import re
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -37,10 +35,6 @@ def _p(value: float) -> str:
     return "< 0.001" if value < 0.001 else f"{value:.3f}"
 
 
-def _family(row: Mapping[str, Any]) -> str:
-    return re.sub(r"<class '[\w.]+\.(\w+)'>", r"\1", row["family"])
-
-
 def _cell(column: str, value: Any) -> str:
     if value is None or math.isnan(value):
         return "–"
@@ -64,10 +58,10 @@ def candidates(selection: Selection, start: int = 0, stop: int | None = None) ->
     columns = [key for key in selection.rows[0] if key not in ("family", "reason")]
     header = [_HEADERS.get(key, key.upper()) for key in columns]
     cells = [
-        [_family(row) + " *" * bool(row["reason"]), *(_cell(key, row[key]) for key in columns)]
+        [row["family"] + " *" * bool(row["reason"]), *(_cell(key, row[key]) for key in columns)]
         for row in rows
     ]
-    note = "\n".join(f"* {_family(row)}: {row['reason']}." for row in rows if row["reason"])
+    note = "\n".join(f"* {row['family']}: {row['reason']}." for row in rows if row["reason"])
     criterion = _HEADERS.get(selection.criterion, selection.criterion.upper())
     title = f"{'Further candidates' if start else 'Candidates'}, ranked by {criterion}"
     return Table(title, ["family", *header], cells, 1, note)
@@ -153,7 +147,7 @@ def tests(analysis: Analysis) -> Table:
     for name, selection in analysis.margins.items():
         row = selection.rows[0]
         figures = (row["ad"], row["critical_value"], row["pvalue"])
-        found.append(([name, _family(row), "Anderson–Darling"], *figures))
+        found.append(([name, row["family"], "Anderson–Darling"], *figures))
     for group, part in analysis.joint.items():
         ranked, test = part.fit.copula_selection, part.test
         family = _family(ranked.rows[0]) if ranked else part.fit.model.copula.name

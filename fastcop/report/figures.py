@@ -14,6 +14,7 @@ from fastcop.analysis import Analysis
 from fastcop.copulas.vine import Vine
 from fastcop.plots.style import writable
 from fastcop.report import svg
+from fastcop.risk.model import BEYOND_RECORD
 
 _PANEL, _WIDE = (4.4, 3.7), (9.0, 3.2)
 _BAND_REPLICATES = 400
@@ -48,7 +49,7 @@ class Figures:
             except ValueError as error:  # the answers should not be lost for one figure
                 return Picture("", f"{caption} It could not be drawn: {error}.", layout)
         said = "\n".join(self.analysis.warnings)
-        news = [m for m in dict.fromkeys(messages) if m not in said and "years of record" not in m]
+        news = [m for m in dict.fromkeys(messages) if m not in said and BEYOND_RECORD not in m]
         notes = "".join(f" Warning: {message}." for message in news)
         return Picture(svg.to_svg(ax, f"f{self.count}", caption), caption + notes, layout)
 

@@ -33,6 +33,7 @@ Values = Mapping[str, ArrayLike]
 
 FAR = 10
 """A period more than this many times the record's length carries a warning."""
+BEYOND_RECORD = "years of record; it rests on the chosen families, not on observed events"
 
 
 class JointModel(Printable):
@@ -218,7 +219,7 @@ class JointModel(Printable):
         if self.record_years and longest > FAR * self.record_years:
             warn(
                 f"a return period lies more than {FAR} times beyond the {self.record_years:.0f} "
-                "years of record; it rests on the chosen families, not on observed events"
+                f"{BEYOND_RECORD}"
             )
         if query is not None and len(query.values) > 1:
             u = periods.limits(Ensemble(self), query)
@@ -490,6 +491,7 @@ class JointModel(Printable):
             f"JointModel, events a year: {self.events_per_year:.4g}",
             f"  copula: {self.copula}",
         ]
+        lines[1] = lines[1].replace("\n", "\n    ")
         lines += [
             f"  {name}{' (reversed)' * (name in self.reverse)}: {margin}"
             for name, margin in self.margins.items()

@@ -23,7 +23,11 @@ _END = 1e-12
 
 def any_exceeds(ensemble: Ensemble, u: Limits, columns: Columns) -> Array:
     """Return P(some U_j > u_j), as a sum over the first variable that exceeds."""
-    return np.sum([ensemble.orthant(u, (j,), columns[:k]) for k, j in enumerate(columns)], axis=0)
+    a, b = columns[:2]
+    # For the first two this difference cannot cancel, and more often has a closed form.
+    either = unfold(-u[a]) + unfold(-u[b]) - ensemble.orthant(u, (a, b))
+    rest = (ensemble.orthant(u, (j,), columns[:k]) for k, j in enumerate(columns) if k > 1)
+    return np.minimum(sum(rest, either), 1.0)
 
 
 def critical_level(ensemble: Ensemble, u: Limits, columns: Columns, kind: str) -> Array:
