@@ -90,3 +90,9 @@ def test_the_tails_of_a_rotated_vine_of_one_edge(columns, degrees):
 def test_a_rule_with_no_levels():
     model = fc.JointModel(fc.Gumbel(2.0), [MARGIN, MARGIN])
     assert model.simulate_failure(np.add, [], n=100).value.shape == (0,)
+
+
+def test_a_survival_kendall_period_beyond_every_draw_is_not_given_as_exact():
+    model = fc.JointModel(fc.Independence(3), [MARGIN] * 3)
+    with pytest.warns(fc.FastcopWarning, match="error of 100"):
+        model.return_period([MARGIN.isf(1e-12)] * 3, kind="survival-kendall")

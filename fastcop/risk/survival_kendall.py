@@ -42,7 +42,9 @@ def survival_tail(copula: Copula, t: Array, rough: bool = False) -> tuple[Array,
     sums = np.array([(weights * (values <= level)).sum(axis=1) for level in t]).reshape(
         -1, _REPEATS
     )
-    return np.clip(sums.mean(axis=1), t, 1.0), sums.std(axis=1, ddof=1) / math.sqrt(_REPEATS)
+    mean, error = sums.mean(axis=1), sums.std(axis=1, ddof=1) / math.sqrt(_REPEATS)
+    # Beyond every draw only the bound t is known, and the repeats agree on 0.
+    return np.clip(mean, t, 1.0), np.maximum(error, t - mean)
 
 
 def survival_level(copula: Copula, p: float, rough: bool = False) -> float:
