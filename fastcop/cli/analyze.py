@@ -9,6 +9,7 @@ import typer
 from fastcop._base.files import check_target
 from fastcop.cli.options import ANALYSIS, EVENTS, READING, analysis_keywords, with_options
 from fastcop.cli.terminal import say
+from fastcop.cli.warm_up import assisted
 
 
 @with_options(ANALYSIS, EVENTS, READING)
@@ -41,8 +42,11 @@ def analyze(
     for target in filter(None, (report, save_model)):
         check_target(target, inputs=[file] if file else [])
     import fastcop as fc
+    from fastcop._kernels.pool import thread_count
 
-    result = fc.analyze(file or fc.example_floods(), **analysis_keywords(options))
+    keywords = analysis_keywords(options)
+    with assisted("copula" not in keywords and thread_count(keywords.get("n_jobs")) > 1):
+        result = fc.analyze(file or fc.example_floods(), **keywords)
     if report:
         from fastcop.report import write_report
 

@@ -150,7 +150,7 @@ def tests(analysis: Analysis) -> Table:
         found.append(([name, row["family"], "Anderson–Darling"], *figures))
     for group, part in analysis.joint.items():
         ranked, test = part.fit.copula_selection, part.test
-        family = _family(ranked.rows[0]) if ranked else part.fit.model.copula.name
+        family = ranked.rows[0]["family"] if ranked else part.fit.model.copula.name
         figures = (test.statistic, test.critical_value(), test.pvalue)
         found.append(([", ".join(group), family, "Cramér–von Mises"], *figures))
     rows = [
