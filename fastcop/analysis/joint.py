@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from fastcop._base.checks import Array, random_key
-from fastcop._base.errors import warn
+from fastcop._base.errors import collecting, warn
 from fastcop.analysis.result import JointAnalysis
 from fastcop.analysis.settings import Settings, design_replicates
 from fastcop.inference.gof import gof_test
 from fastcop.risk import simulation
 from fastcop.risk.bootstrap import BootstrapDraws
-from fastcop.risk.fitting import Events, Recipe
+from fastcop.risk.fitting import Recipe
 from fastcop.risk.model import JointModel
 from fastcop.risk.query import Query
+from fastcop.risk.table import Events
 from fastcop.risk.uncertainty import Estimate
 
 _TEST_REPLICATES = 500
@@ -103,6 +104,15 @@ def analyze_group(
     x = np.column_stack(list(model.return_level(settings.periods).values()))
     labels: list[float | None] = list(settings.periods)
     if settings.event.keys() >= set(model.names):
-        x, labels = np.vstack([x, [settings.event[name] for name in model.names]]), [*labels, None]
+        event = [settings.event[name] for name in model.names]
+        with collecting():
+            possible = np.isfinite(model.return_period(event, n_jobs=settings.n_jobs))
+        if possible:
+            x, labels = np.vstack([x, event]), [*labels, None]
+        else:
+            warn(
+                "the given event is not rated: the fitted model holds it to be impossible, "
+                "which casts doubt on the model; try other margins"
+            )
     periods = _periods(draws, x, labels, settings, rng)
     return JointAnalysis(fit, test, draws, periods, _design_events(draws, settings))

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from fastcop._base.results import GofResult, Printable, Selection
+from fastcop._base.uncertainty import MONTE_CARLO, SHORT_RECORD
 from fastcop._version import __version__
 from fastcop.analysis.tables import as_text
 from fastcop.inference.screening import Screening
 from fastcop.risk.bootstrap import BootstrapDraws
 from fastcop.risk.fitting import JointFit
 from fastcop.risk.model import JointModel
-from fastcop.risk.uncertainty import MONTE_CARLO, SHORT_RECORD
 
 
 def _plain(value: Any) -> Any:

@@ -11,6 +11,7 @@ from fastcop._base.checks import Array, Seed
 from fastcop._base.errors import DataError, warn
 from fastcop._base.results import FitResult, Printable, Selection
 from fastcop._base.status import BOUNDARY, FAILED
+from fastcop._base.uncertainty import SHORT_RECORD, caution_beyond
 from fastcop._kernels.folded import fold_arrays
 from fastcop.margins.base import Margin, exceedance_probabilities
 from fastcop.margins.resampling import resample
@@ -57,7 +58,7 @@ class ReturnLevels(Printable):
         return (
             f"{self.table.to_string(index=False, float_format='{:.6g}'.format)}\n"
             f"{100 * self.level:g}% intervals from {self.n_resamples} replicates "
-            f"({self.n_boundary} on a boundary, {self.n_failed} failed)"
+            f"({self.n_boundary} on a boundary, {self.n_failed} failed): {SHORT_RECORD}"
         )
 
 
@@ -68,7 +69,7 @@ def return_levels(
     level: float = 0.95,
     events_per_year: float | None = None,
     interval: str = "studentized",
-    n_resamples: int = 2000,
+    n_resamples: int = 1000,
     rng: Seed = None,
     n_jobs: int | None = None,
 ) -> ReturnLevels:
@@ -109,6 +110,7 @@ def return_levels(
     q = exceedance_probabilities(periods, rate).reshape(-1, 1)
     s = fold_arrays((1.0 - q) / (1.0 - q + q / _ODDS), q / (q + (1.0 - q) * _ODDS))
 
+    caution_beyond(periods, fit.n_obs / rate)
     model, key = fit.model, checks.random_key(rng)
     sources = selection._shared(count) if selection else [(fit, count)]
     runs = [

@@ -1,5 +1,8 @@
 """Every marginal family, by name."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
+
 from fastcop._base import checks
 from fastcop.margins.base import Margin
 from fastcop.margins.exponential import Exponential
@@ -18,26 +21,28 @@ from fastcop.margins.normal import Normal
 from fastcop.margins.pearson3 import PearsonIII
 from fastcop.margins.weibull import Weibull
 
-FAMILIES: dict[str, type[Margin]] = {
-    family.name: family
-    for family in (
-        Normal,
-        LogNormal,
-        Gamma,
-        Weibull,
-        InverseGaussian,
-        GeneralizedExponential,
-        InverseGamma,
-        Exponential,
-        Gumbel,
-        GEV,
-        GeneralizedPareto,
-        GeneralizedLogistic,
-        PearsonIII,
-        LogPearsonIII,
-        LogGamma,
-    )
-}
+FAMILIES: Mapping[str, type[Margin]] = MappingProxyType(
+    {
+        family.name: family
+        for family in (
+            Normal,
+            LogNormal,
+            Gamma,
+            Weibull,
+            InverseGaussian,
+            GeneralizedExponential,
+            InverseGamma,
+            Exponential,
+            Gumbel,
+            GEV,
+            GeneralizedPareto,
+            GeneralizedLogistic,
+            PearsonIII,
+            LogPearsonIII,
+            LogGamma,
+        )
+    }
+)
 
 
 def family_of(family: type[Margin] | str) -> type[Margin]:

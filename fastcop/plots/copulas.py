@@ -40,7 +40,7 @@ def _grid(axis: Array) -> Array:
 
 def simulated_pairs(
     model: Any,
-    data: Any,
+    table: Any,
     *,
     variables: Sequence[str] | None = None,
     n: int = 2000,
@@ -53,7 +53,7 @@ def simulated_pairs(
     ----------
     model : JointModel or Copula, or the fit or selection of one
         A joint model is drawn in the variables' units, and a copula against the data's ranks.
-    data : DataFrame or array_like of shape (n, d)
+    table : DataFrame or array_like of shape (n, d)
         For a copula, exactly the columns that it joins, in its order.
     variables : (str, str), optional
         The horizontal and the vertical variable; needed if there are more than two.
@@ -71,12 +71,14 @@ def simulated_pairs(
     if isinstance(model, JointModel):
         names = list(model.names)
         pair = chosen_pair(names, variables)
-        seen, labels = named_columns(data, names, pair), [heading(name, data) for name in pair]
+        seen, labels = named_columns(table, names, pair), [heading(name, table) for name in pair]
     elif isinstance(model, Copula):
-        columns = checks.observations(data)
+        columns = checks.observations(table)
         if len(columns) != model.dim:
-            raise DataError(f"the copula joins {model.dim} columns, but data has {len(columns)}")
-        names = checks.column_names(data) or default_names(model.dim)
+            raise DataError(
+                f"the copula joins {model.dim} columns, but the table has {len(columns)}"
+            )
+        names = checks.column_names(table) or default_names(model.dim)
         pair = chosen_pair(names, variables)
         seen = rank_columns(columns)[[names.index(name) for name in pair]]
         labels = [f"rank of {name}" for name in pair]

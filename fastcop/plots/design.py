@@ -61,7 +61,7 @@ def _frame(ax: Axes, core: Array, extra: Array) -> None:
 
 def isolines(
     model: Any,
-    data: Any = None,
+    table: Any = None,
     *,
     periods: ArrayLike = (10, 50, 100),
     kind: str = "or",
@@ -77,7 +77,7 @@ def isolines(
     ----------
     model : JointModel, JointFit or BootstrapDraws
         Bootstrap draws add the pointwise band of `isoline_band` to the design period's isoline.
-    data : DataFrame or array_like of shape (n, dim), optional
+    table : DataFrame or array_like of shape (n, dim), optional
         The observed events. An event table also supplies the units.
     periods : array_like
         In years.
@@ -107,7 +107,7 @@ def isolines(
     bold = max(years) if design_period is None else checks.number("design_period", design_period)
     question: dict[str, Any] = {"kind": kind, "variables": pair}
     lines = {t: model.isoline(t, **question)[pair].to_numpy() for t in sorted(years | {bold})}
-    seen = None if data is None else named_columns(data, model.names, pair)
+    seen = None if table is None else named_columns(table, model.names, pair)
     signs = np.array([-1.0 if name in model.reverse else 1.0 for name in pair])
 
     ax, dashes, handles = style.axes(ax), itertools.cycle(_DASHES), list[Artist]()
@@ -139,5 +139,5 @@ def isolines(
         core.append(seen.T)
     _frame(ax, np.vstack(core), extra)
     style.plain_numbers(ax.xaxis, ax.yaxis)
-    x, y = (heading(n, data) + (", reversed" if n in model.reverse else "") for n in pair)
+    x, y = (heading(n, table) + (", reversed" if n in model.reverse else "") for n in pair)
     return style.finish(ax, x, y, handles)

@@ -10,11 +10,11 @@ from fastcop import plots
 from fastcop._base import checks
 from fastcop._base.errors import collecting
 from fastcop._base.text import listed
+from fastcop._base.uncertainty import BEYOND_RECORD
 from fastcop.analysis import Analysis
 from fastcop.copulas.vine import Vine
 from fastcop.plots.style import writable
 from fastcop.report import svg
-from fastcop.risk.model import BEYOND_RECORD
 
 _PANEL, _WIDE = (4.4, 3.7), (9.0, 3.2)
 _BAND_REPLICATES = 400

@@ -11,7 +11,8 @@ from fastcop.copulas.bivariate import log_likelihood
 from fastcop.copulas.elliptical import Gaussian
 from fastcop.copulas.gumbel_mixed import GumbelMixed
 from fastcop.margins import Gumbel, LogNormal
-from fastcop.risk.fitting import JointFit, Recipe, assemble, read_table
+from fastcop.risk.fitting import JointFit, Recipe, assemble
+from fastcop.risk.table import read_table
 
 
 def fit_bivariate_lognormal(

@@ -14,8 +14,9 @@ from fastcop._base.errors import DataError, warn
 from fastcop._base.results import Printable
 from fastcop.risk import design, periods, resampling, scenarios, summit
 from fastcop.risk.contours import Contour, solve_falling
+from fastcop.risk.distribution import Values
 from fastcop.risk.ensemble import Ensemble, Replicates, rebuild
-from fastcop.risk.model import JointModel, Values
+from fastcop.risk.model import JointModel
 from fastcop.risk.query import Query
 from fastcop.risk.refitting import Refitter
 from fastcop.risk.resampling import Share
@@ -213,6 +214,7 @@ class BootstrapDraws(Printable):
         shifts = resampling.interval(*self._evaluate(crossings), level)
         for suffix, shift in zip(("low", "high"), shifts, strict=True):
             for k, name in enumerate(fitted.names):
-                frame[f"{name}_{suffix}"] = points[:, k] + shift * heading[k]
+                column = points[:, k] + shift * heading[k]
+                frame.insert(frame.shape[1], f"{name}_{suffix}", column, allow_duplicates=True)
         frame.attrs |= {"level": level, "uncertainty": shifts.uncertainty}
         return frame

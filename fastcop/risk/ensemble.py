@@ -18,7 +18,7 @@ from fastcop.margins.estimator import Estimator
 from fastcop.risk.query import Columns, mask
 
 if TYPE_CHECKING:
-    from fastcop.risk.model import JointModel
+    from fastcop.risk.distribution import JointDistribution
 
 
 def margin_of(copula: Copula, columns: Sequence[int]) -> Copula | None:
@@ -26,7 +26,7 @@ def margin_of(copula: Copula, columns: Sequence[int]) -> Copula | None:
     return copula if len(columns) == copula.dim else copula._margin(list(columns))
 
 
-def rebuild(model: "JointModel", estimators: Sequence[Estimator], row: Array) -> "JointModel":
+def rebuild(model: Any, estimators: Sequence[Estimator], row: Array) -> Any:
     """Return the refit of a model that a row describes."""
     theta, *rows = np.split(row, len(row) - WIDTH * np.arange(model.dim, 0, -1))
     margins = [estimator.build(r) for estimator, r in zip(estimators, rows, strict=True)]
@@ -40,7 +40,7 @@ def rebuild(model: "JointModel", estimators: Sequence[Estimator], row: Array) ->
 class Ensemble:
     """A single model, as an ensemble of one."""
 
-    def __init__(self, model: "JointModel", n_jobs: int | None = None) -> None:
+    def __init__(self, model: "JointDistribution", n_jobs: int | None = None) -> None:
         self.model, self.n_jobs, self.size = model, n_jobs, 1
 
     def copulas(self) -> list[Copula]:
@@ -113,7 +113,11 @@ class Replicates(Ensemble):
     """Refits of one model: rows of the copula's theta followed by each margin's row."""
 
     def __init__(
-        self, model: "JointModel", rows: Array, estimators: Sequence[Estimator], n_jobs: int | None
+        self,
+        model: "JointDistribution",
+        rows: Array,
+        estimators: Sequence[Estimator],
+        n_jobs: int | None,
     ) -> None:
         super().__init__(model, n_jobs)
         split = rows.shape[1] - WIDTH * model.dim

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastcop._base import checks
-from fastcop._base.checks import Array, Seed
+from fastcop._base.checks import Seed
 from fastcop._base.errors import warn
-from fastcop._base.results import Printable
-from fastcop._base.text import default_names
-from fastcop.copulas.base import Copula
+from fastcop._base.uncertainty import caution_beyond
 from fastcop.margins.base import exceedance_probabilities
 from fastcop.risk import design, periods, scenarios, simulation
 from fastcop.risk.contours import Contour
+from fastcop.risk.distribution import JointDistribution, Values
 from fastcop.risk.ensemble import Ensemble
-from fastcop.risk.foreign import as_margin
-from fastcop.risk.query import KENDALL_KINDS, Query, column_of, mask
+from fastcop.risk.query import KENDALL_KINDS, Query, mask
 from fastcop.risk.uncertainty import Estimate
 
 if TYPE_CHECKING:
@@ -29,14 +25,8 @@ if TYPE_CHECKING:
 
     from fastcop.risk.fitting import JointFit
 
-Values = Mapping[str, ArrayLike]
 
-FAR = 10
-"""A period more than this many times the record's length carries a warning."""
-BEYOND_RECORD = "years of record; it rests on the chosen families, not on observed events"
-
-
-class JointModel(Printable):
+class JointModel(JointDistribution):
     """Margins joined by a copula: P(X <= x) = C(F_1(x_1), ..., F_d(x_d)). It is immutable.
 
     Parameters
@@ -58,53 +48,6 @@ class JointModel(Printable):
     names : tuple of str
     dim : int
     """
-
-    copula: Copula
-    margins: Mapping[str, Any]
-    events_per_year: float
-    reverse: tuple[str, ...]
-    record_years: float | None
-    names: tuple[str, ...]
-    dim: int
-    _kernels: tuple[Any, ...]
-    _signs: tuple[float, ...]
-
-    def __init__(
-        self,
-        copula: Copula,
-        margins: Mapping[str, Any] | Sequence[Any],
-        events_per_year: float = 1.0,
-        *,
-        reverse: Iterable[str] = (),
-        record_years: float | None = None,
-    ) -> None:
-        if not isinstance(copula, Copula):
-            raise ValueError(f"copula must be one such as Gumbel(2.0), not {copula!r}")
-        if isinstance(margins, Sequence):
-            margins = dict(zip(default_names(len(margins)), margins, strict=True))
-        named = {str(k): m for k, m in margins.items()} if isinstance(margins, Mapping) else {}
-        if len(named) != copula.dim or copula.dim > 63:
-            raise ValueError(
-                f"margins must be a dict of {copula.dim} distributions (63 at most), one for each "
-                f"of the copula's variables; it holds {len(named)}"
-            )
-        names = tuple(named)
-        low = {
-            column_of(names, name) for name in ([reverse] if isinstance(reverse, str) else reverse)
-        }
-        self.__dict__.update(
-            copula=copula,
-            margins=MappingProxyType(named),
-            events_per_year=checks.number("events_per_year", events_per_year, 0.0),
-            reverse=tuple(names[j] for j in sorted(low)),
-            record_years=None
-            if record_years is None
-            else checks.number("record_years", record_years, 0.0),
-            names=names,
-            dim=copula.dim,
-            _kernels=tuple(as_margin(name, margin) for name, margin in named.items()),
-            _signs=tuple(-1.0 if j in low else 1.0 for j in range(copula.dim)),
-        )
 
     @classmethod
     def fit(
@@ -157,7 +100,8 @@ class JointModel(Printable):
         -------
         JointFit
         """
-        from fastcop.risk.fitting import Recipe, read_table
+        from fastcop.risk.fitting import Recipe
+        from fastcop.risk.table import read_table
 
         data = read_table(table, variables, events_per_year, reverse)
         options = (dict(margin_options or {}), dict(copula_options or {}))
@@ -165,62 +109,11 @@ class JointModel(Printable):
             Recipe(copula, margins, method, criterion, *options, rng, n_jobs).fit(data)._announced()
         )
 
-    # ---- the distribution
-
-    @property
-    def params(self) -> dict[str, Any]:
-        """The parameters, under names such as "copula.theta" and "peak.loc"."""
-        parts = [("copula", self.copula), *self.margins.items()]
-        return {f"{n}.{k}": v for n, part in parts for k, v in getattr(part, "params", {}).items()}
-
-    def _values(self, u: Array) -> Array:
-        """Turn (n, dim) draws of the copula into values, in place."""
-        for j, (margin, sign) in enumerate(zip(self._kernels, self._signs, strict=True)):
-            u[:, j] = margin._unfold(sign * u[:, j])
-        return u
-
-    def sample(self, n: int, *, rng: Seed = None, n_jobs: int | None = None) -> Array:
-        """Draw n events, as an array with a column for each of `names`."""
-        return self._values(self.copula.sample(n, rng=rng, n_jobs=n_jobs))
-
-    def _side(self, x: Any, sign: float) -> Any:
-        ensemble, query = Ensemble(self), Query.of(self.names, x)
-        above = tuple(j for j in query.targets if self._signs[j] == sign)
-        below = tuple(j for j in query.targets if j not in above)
-        return query.shaped(ensemble.orthant(periods.limits(ensemble, query), above, below)[0])
-
-    def cdf(self, x: ArrayLike | Values) -> Any:
-        """Return P(every X_j <= x_j) for one event, whichever side is the dangerous one."""
-        return self._side(x, -1.0)
-
-    def sf(self, x: ArrayLike | Values) -> Any:
-        """Return P(every X_j > x_j) for one event, whichever side is the dangerous one."""
-        return self._side(x, 1.0)
-
-    def logpdf(self, x: ArrayLike | Values) -> Any:
-        """Return the joint log density, ln c(F_1(x_1), ..., F_d(x_d)) + sum ln f_j(x_j)."""
-        ensemble, query = Ensemble(self), Query.of(self.names, x)
-        total = np.sum([ensemble.margin_logpdf(j, v) for j, v in query.values.items()], axis=0)
-        if len(query.targets) > 1:
-            u, possible = periods.limits(ensemble, query), total > -np.inf
-            points = np.stack([u[j][:, possible] for j in query.targets], axis=-1)
-            total[possible] += ensemble.logpdf(query.targets, points)[0]
-        return query.shaped(total)
-
-    def pdf(self, x: ArrayLike | Values) -> Any:
-        """Return the joint density."""
-        return np.exp(self.logpdf(x))
-
     # ---- return periods
 
     def _caution(self, years: ArrayLike, query: Query | None = None) -> None:
         """Warn of periods that the record or the copula cannot support."""
-        longest = np.max(np.asarray(years, dtype=np.float64), initial=0.0)
-        if self.record_years and longest > FAR * self.record_years:
-            warn(
-                f"a return period lies more than {FAR} times beyond the {self.record_years:.0f} "
-                f"{BEYOND_RECORD}"
-            )
+        caution_beyond(years, self.record_years)
         if query is not None and len(query.values) > 1:
             u = periods.limits(Ensemble(self), query)
             points = np.stack(
@@ -407,13 +300,20 @@ class JointModel(Printable):
 
     # ---- design events
 
-    def _contour(self, period: float, kind: str, variables: Sequence[str] | None) -> Contour:
-        contour = Contour(Ensemble(self), period, kind, variables)
+    def _contour(
+        self, period: float, kind: str, variables: Sequence[str] | None, n_jobs: int | None = None
+    ) -> Contour:
+        contour = Contour(Ensemble(self, n_jobs), period, kind, variables)
         self._caution(period)
         return contour
 
     def design_event(
-        self, period: float, *, kind: str = "or", variables: Sequence[str] | None = None
+        self,
+        period: float,
+        *,
+        kind: str = "or",
+        variables: Sequence[str] | None = None,
+        n_jobs: int | None = None,
     ) -> dict[str, float]:
         """Return the event of greatest joint density among those with a return period.
 
@@ -424,9 +324,10 @@ class JointModel(Printable):
         kind : {"or", "and", "kendall", "survival-kendall"}
             The default, unlike that of `return_period`, is "or", which gives the largest event.
         variables : sequence of str, optional
-            Two or more of `names`; by default all.
+            Two or more of `names`; by default all. Of a vine, they must form a sub-vine.
+        n_jobs : int, optional
         """
-        event = design.most_likely(self._contour(period, kind, variables))
+        event = design.most_likely(self._contour(period, kind, variables, n_jobs))
         self._caution(period, Query.of(self.names, event))
         return event
 
@@ -437,13 +338,14 @@ class JointModel(Printable):
         kind: str = "or",
         variables: Sequence[str] | None = None,
         n_points: int = 200,
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Return events that share a return period, with the joint "density" at each.
 
         For two variables the rows run along the curve. For three they are about `n_points` points
         of the surface, a square grid read row by row. The arguments are those of `design_event`.
         """
-        return design.isoline(self._contour(period, kind, variables), n_points)
+        return design.isoline(self._contour(period, kind, variables, n_jobs), n_points)
 
     def design_ensemble(
         self,
@@ -453,47 +355,11 @@ class JointModel(Printable):
         kind: str = "or",
         variables: Sequence[str] | None = None,
         rng: Seed = None,
+        n_jobs: int | None = None,
     ) -> pd.DataFrame:
         """Draw n events from the model, given that they have a return period.
 
         Their density along the isoline is f(x) / |grad T(x)|, which no change of units alters.
         The arguments are those of `design_event`, for two or three variables.
         """
-        return design.ensemble(self._contour(period, kind, variables), n, rng)
-
-    # ---- a value, not a thing
-
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        """Keyword arguments that rebuild the model."""
-        kept = ("events_per_year", "reverse", "record_years")
-        return {"copula": self.copula, "margins": dict(self.margins)} | {
-            k: vars(self)[k] for k in kept
-        }
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("JointModel is immutable; construct a new one")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(JointModel, **self._arguments), ()
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, JointModel) and (self.names, self._arguments) == (
-            other.names,
-            other._arguments,
-        )
-
-    def __hash__(self) -> int:
-        return hash((self.copula, self.names))
-
-    def __str__(self) -> str:
-        lines = [
-            f"JointModel, events a year: {self.events_per_year:.4g}",
-            f"  copula: {self.copula}",
-        ]
-        lines[1] = lines[1].replace("\n", "\n    ")
-        lines += [
-            f"  {name}{' (reversed)' * (name in self.reverse)}: {margin}"
-            for name, margin in self.margins.items()
-        ]
-        return "\n".join(lines)
+        return design.ensemble(self._contour(period, kind, variables, n_jobs), n, rng)

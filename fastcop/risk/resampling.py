@@ -11,11 +11,12 @@ from fastcop._base import checks
 from fastcop._base.checks import Array
 from fastcop._base.results import Selection
 from fastcop._base.status import BOUNDARY, FAILED
+from fastcop._base.uncertainty import SHORT_RECORD
 from fastcop._kernels import pool
 from fastcop.risk.ensemble import Replicates
 from fastcop.risk.model import JointModel
 from fastcop.risk.refitting import Refitter
-from fastcop.risk.uncertainty import SHORT_RECORD, Interval
+from fastcop.risk.uncertainty import Interval
 
 _JACKKNIFE_GROUPS = 100
 _HANDS = 32  # the combinations of rival margins that go with one copula

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from fastcop.risk.model import JointModel
 
 _CHUNK = 64 * BLOCK
-_ROUND = 2**32
+_ROUND = 2**36
 
 
 def draws(copula: Copula, key: int, start: int, stop: int, n_jobs: int | None = 1) -> Array:

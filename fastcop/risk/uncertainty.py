@@ -7,9 +7,7 @@ import numpy as np
 
 from fastcop._base import checks
 from fastcop._base.results import Printable
-
-MONTE_CARLO = "Monte Carlo error only"
-SHORT_RECORD = "uncertainty from the length of the record"
+from fastcop._base.uncertainty import MONTE_CARLO
 
 
 class Interval(tuple[Any, Any]):

@@ -88,6 +88,14 @@ def test_a_failed_screening_check_is_a_warning():
     assert result.model is None and result.to_dict()["copula"] is None
 
 
+def test_an_event_beyond_a_fitted_bound_is_a_warning():
+    bounded = fc.JointModel(fc.Gumbel(2), [fc.margins.GEV(0, 1, -0.4)] * 2).sample(100, rng=0)
+    options = {"margins": "gev", "copula": "gumbel", "n_resamples": 50, "n_simulations": 10**4}
+    result = fc.analyze(bounded, event={"x0": 1, "x1": 50}, **options)
+    assert any("not rated" in warning for warning in result.warnings)
+    assert "x1 50.00: inf years" in str(result)
+
+
 def test_a_reversed_variable_mirrors_the_answers():
     floods = fc.example_floods()[["peak", "volume"]]
     options = {"margins": "normal", "copula": "gumbel", "n_resamples": 50, "n_simulations": 10**4}

@@ -12,7 +12,7 @@ import math
 from fastcop._kernels.arithmetic import maximum, minimum
 from fastcop._kernels.copulas.empirical import size_of
 from fastcop._kernels.copulas.program import DIM, bit, column
-from fastcop._kernels.folded import fold, log_lower, lower, upper
+from fastcop._kernels.folded import fold, from_logit, log_lower, logit
 from fastcop._kernels.gamma_variates import GAMMA_DRAWS, gamma_attempt
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, inline, kernel
 from fastcop._kernels.memory import (
@@ -183,20 +183,15 @@ def _conditional(code: Longs, par: Doubles, work: Doubles, u: float) -> float:
     return fold(dot(table, work, size), dot(table, at(work, size), size))
 
 
-@inline
-def _from_logit(z: float) -> float:
-    return math.copysign(1.0 / (1.0 + math.exp(abs(z))), -z)
-
-
 @kernel
 def _logit(p: float) -> float:
-    return minimum(maximum(math.log(lower(p) / upper(p)), -1e3), 1e3)
+    return logit(p, 1e3)
 
 
 @kernel
 def _conditional_logit(context: Longs, z: float) -> float:
     code, par, work = longs_at(context[0]), doubles_at(context[1]), doubles_at(context[2])
-    return _logit(_conditional(code, par, work, _from_logit(z)))
+    return _logit(_conditional(code, par, work, from_logit(z)))
 
 
 @kernel
@@ -206,7 +201,7 @@ def _invert(context: Longs, w: float) -> float:
         return w
     z = find_root(function, context, target, -8.0, 8.0)
     z = z if z == z else find_root(function, context, target, -_END, _END)
-    return _from_logit(z if z == z else target * math.inf)
+    return from_logit(z if z == z else target * math.inf)
 
 
 @kernel

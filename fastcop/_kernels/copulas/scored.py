@@ -20,7 +20,7 @@ from fastcop._kernels.copulas.pair import (
     copy_theta,
 )
 from fastcop._kernels.copulas.program import column
-from fastcop._kernels.folded import from_log, lower, upper
+from fastcop._kernels.folded import from_log, from_logit, logit, lower, upper
 from fastcop._kernels.jit import BLOCK, Doubles, Kernel, address_of, inline, kernel, kernel_around
 from fastcop._kernels.memory import fill, stack, stack_longs
 from fastcop._kernels.philox import uniform_pairs
@@ -28,7 +28,6 @@ from fastcop._kernels.vmath import (
     exp,
     exp_usual,
     expm1_usual,
-    log,
     log1mexp,
     log_sum_usual,
     log_usual,
@@ -80,14 +79,13 @@ def _h(
 @kernel
 def _logits(p: Doubles, out: Doubles, n: int) -> None:
     for i in range(n):
-        out[i] = minimum(maximum(log(lower(p[i]) / upper(p[i])), -_END), _END)
+        out[i] = logit(p[i], _END)
 
 
 @kernel
 def _from_logits(z: Doubles, out: Doubles, n: int) -> None:
     for i in range(n):
-        odds = exp(-abs(z[i]))
-        out[i] = math.copysign(odds / (1.0 + odds), -z[i])
+        out[i] = from_logit(z[i])
 
 
 @kernel

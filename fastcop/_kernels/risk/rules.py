@@ -1,6 +1,7 @@
 """Applying a user's own function to columns of draws."""
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -11,11 +12,21 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from fastcop._base.checks import Array
 
+_PARALLEL = threading.Lock()
+
 
 def over_rows(rule: Callable[..., Any], d: int) -> Callable[[Array], Any]:
     """Return a function of an (n, d) array, for a rule of d arrays or a Numba one of d numbers."""
-    loop = _compiled_loop(rule, d) if numba.extending.is_jitted(rule) else None
-    return loop or (lambda x: rule(*np.ascontiguousarray(x.T)))
+    jitted = numba.extending.is_jitted(rule)
+    apply = (jitted and _compiled_loop(rule, d)) or (lambda x: rule(*np.ascontiguousarray(x.T)))
+    if not (jitted and rule.targetoptions.get("parallel")):  # type: ignore[attr-defined]
+        return apply
+
+    def alone(x: Array) -> Any:  # Numba's threading layers may abort under concurrent callers
+        with _PARALLEL:
+            return apply(x)
+
+    return alone
 
 
 @functools.lru_cache(maxsize=16)

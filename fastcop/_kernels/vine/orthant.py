@@ -16,7 +16,7 @@ from fastcop._kernels.copulas import program
 from fastcop._kernels.copulas.pair import H
 from fastcop._kernels.copulas.program import DIM, bit
 from fastcop._kernels.copulas.trivariate import CONTEXT, EDGES, hub_slice
-from fastcop._kernels.folded import lower, upper
+from fastcop._kernels.folded import logit, lower, upper
 from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, kernel
 from fastcop._kernels.memory import at, doubles_at, heap, location, release, stack, stack_longs
 from fastcop._kernels.quadrature import integrate_panel
@@ -33,7 +33,7 @@ _FAR = 705.0
 
 @kernel
 def _logit(s: float) -> float:
-    return minimum(maximum(math.log(lower(s)) - math.log(upper(s)), -_FAR), _FAR)
+    return logit(s, _FAR)
 
 
 @kernel
