@@ -33,7 +33,7 @@ def test_levels_are_reproducible_and_printable():
     one, four = (fm.return_levels(fit, [5, 50], events_per_year=2, rng=1, n_jobs=k) for k in (1, 4))
     assert_array_equal(one.table, four.table)
     assert_allclose(one.values, fit.model.return_level([10, 100]), rtol=1e-14)
-    assert "95% intervals from 2000 replicates" in str(one)
+    assert "95% intervals from 1000 replicates" in str(one)
     for arguments, options, message in [
         ((fit.model, 10), {}, "result of a margin's fit"),
         ((fit, 1), {}, "longer than"),
