@@ -1,8 +1,5 @@
-import importlib
-import importlib.util
 from functools import partial
 
-import numpy as np
 import pytest
 
 from fastcop.copulas.empirical import Empirical
@@ -25,41 +22,6 @@ MEMBERS = {
     "bb7": ((2.0, 1.3), 100),
     "bb8": ((4.0, 0.7), 100),
 }
-OPENTURNS = {
-    "amh": "AliMikhailHaq",
-    "plackett": "Plackett",
-    "fgm": "FarlieGumbelMorgenstern",
-    "galambos": "Galambos",
-}
-RCOPULA = {
-    "plackett": "Plackett",
-    "fgm": "FGM",
-    "gumbel-mixed": "Tawn",
-    "galambos": "Galambos",
-    "husler-reiss": "HuslerReiss",
-    "bb1": "BB1",
-    "bb7": "BB7",
-}
-
-
-def installed(name):
-    return importlib.util.find_spec(name) and importlib.import_module(name)
-
-
-def samplers(copula):
-    found = {name: peer.sample for name, peer in peers_of(copula).items()}
-    name, values = copula.name, copula._theta.tolist()
-    if name in OPENTURNS and (ot := installed("openturns")):
-        ot.TBB.SetThreadsNumber(2)
-        found["openturns"] = getattr(ot, OPENTURNS[name] + "Copula")(*values).getSample
-    if name in RCOPULA and (rc := installed("rcopula")):
-        found["rcopula"] = partial(
-            getattr(rc, RCOPULA[name] + "Copula")(*values).rvs, random_state=1
-        )
-    if name in ("joe", "bb1", "bb6", "bb7", "bb8") and (rs := installed("rscopulas")):
-        invert = rs.PairCopula.from_spec(name, values).inv_second_given_first
-        found["rscopulas"] = lambda n: invert(*np.random.default_rng(1).random((2, n)))
-    return found
 
 
 @pytest.mark.parametrize("name", MEMBERS)
@@ -69,7 +31,7 @@ def test_sample(race, name):
     race(
         f"1e6 pairs, {type(copula).__name__}",
         lambda n_jobs: copula.sample(N, rng=0, n_jobs=n_jobs),
-        {peer: partial(sample, N // scale) for peer, sample in samplers(copula).items()},
+        {label: partial(peer.sample, N // scale) for label, peer in peers_of(copula).items()},
         target=5,
         peer_scale=scale,
     )

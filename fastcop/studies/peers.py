@@ -30,6 +30,10 @@ def _openturns(ot: Any, c: Any, threads: int) -> Peer | None:
         "frank": lambda: ot.FrankCopula(c.theta),
         "gaussian": lambda: ot.NormalCopula(ot.CorrelationMatrix(_matrix(c))),
         "student-t": lambda: ot.StudentCopula(c.df, ot.CorrelationMatrix(_matrix(c))),
+        "amh": lambda: ot.AliMikhailHaqCopula(*c._theta),
+        "plackett": lambda: ot.PlackettCopula(*c._theta),
+        "fgm": lambda: ot.FarlieGumbelMorgensternCopula(*c._theta),
+        "galambos": lambda: ot.GalambosCopula(*c._theta),
     }
     if c.name not in makers or (model := makers[c.name]()).getDimension() != c.dim:
         return None
@@ -70,6 +74,15 @@ def _statsmodels(_: Any, c: Any, threads: int) -> Peer | None:
 
 
 def _rscopulas(rs: Any, c: Any, threads: int) -> Peer | None:
+    if c.name in ("joe", "bb1", "bb6", "bb7", "bb8") and c.dim == 2:
+        pair = rs.PairCopula.from_spec(c.name, c._theta.tolist())
+
+        def sample(n: int) -> Array:  # its pair copulas have only the inverse
+            u = np.random.default_rng(1).random((2, n))
+            u[1] = pair.inv_second_given_first(*u)
+            return u.T
+
+        return Peer(sample, lambda u: pair.log_pdf(*u.T))
     makers = {
         "clayton": lambda: rs.ClaytonCopula.from_params(c.dim, c.theta),
         "gumbel": lambda: rs.GumbelCopula.from_params(c.dim, c.theta),
@@ -93,6 +106,13 @@ def _rcopula(rc: Any, c: Any, threads: int) -> Peer | None:
         "amh": lambda: rc.AMHCopula(c.theta, c.dim),
         "gaussian": lambda: rc.GaussianCopula(upper, c.dim, "un"),
         "student-t": lambda: rc.StudentCopula(upper, c.dim, "un", df=c.df),
+        "plackett": lambda: rc.PlackettCopula(*c._theta),
+        "fgm": lambda: rc.FGMCopula(*c._theta),
+        "gumbel-mixed": lambda: rc.TawnCopula(*c._theta),
+        "galambos": lambda: rc.GalambosCopula(*c._theta),
+        "husler-reiss": lambda: rc.HuslerReissCopula(*c._theta),
+        "bb1": lambda: rc.BB1Copula(*c._theta),
+        "bb7": lambda: rc.BB7Copula(*c._theta),
     }
     if c.name not in makers:
         return None
