@@ -1,5 +1,6 @@
 """Return levels with bootstrap intervals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from fastcop._base.status import BOUNDARY, FAILED
 from fastcop._base.uncertainty import SHORT_RECORD, caution_beyond
 from fastcop._kernels.folded import fold_arrays
 from fastcop.margins.base import Margin, exceedance_probabilities
+from fastcop.margins.estimator import Estimator
 from fastcop.margins.resampling import resample
 
 if TYPE_CHECKING:
@@ -107,35 +109,51 @@ def return_levels(
     studentized = checks.choice("interval", interval, ("studentized", "percentile")) != "percentile"
     count = checks.count("n_resamples", n_resamples, int(np.ceil(2.0 / (1.0 - level) - 1e-9)) - 1)
     rate = fit.details.get("events_per_year", 1.0) if events_per_year is None else events_per_year
-    q = exceedance_probabilities(periods, rate).reshape(-1, 1)
-    s = fold_arrays((1.0 - q) / (1.0 - q + q / _ODDS), q / (q + (1.0 - q) * _ODDS))
+    s = probed(periods, rate)
 
     caution_beyond(periods, fit.n_obs / rate)
-    model, key = fit.model, checks.random_key(rng)
-    sources = selection._shared(count) if selection else [(fit, count)]
+    shares, key = selection._shared(count) if selection else [(fit, count)], checks.random_key(rng)
+    sources = [(source.model, share) for source, share in shares]
     runs = [
-        resample(estimator, source.model, fit.n_obs, share, key ^ k, n_jobs=n_jobs)
+        resample(estimator, source, fit.n_obs, share, key ^ k, n_jobs=n_jobs)
         for k, (source, share) in enumerate(sources)
     ]
-    status = np.concatenate([run.status for run in runs])
-    rows = np.concatenate([run.rows for run in runs])[status != FAILED]
-    truths = np.array([source.model._unfold(s) for source, _ in sources])
-    truths = np.repeat(truths, [share for _, share in sources], axis=0)[status != FAILED]
-    failed = count - len(rows)
-    if failed > count // 2:
-        raise DataError(f"{failed} of {count} samples from {model} could not be refitted")
+    rows, status, _ = (np.concatenate(parts) for parts in zip(*runs, strict=True))
+    low, high = limits(estimator, sources, rows, status, s, level, studentized)
+    boundary, failed = (int(np.sum(status == outcome)) for outcome in (BOUNDARY, FAILED))
     if failed > 0.01 * count:
         warn(f"{failed} of {count} replicates could not be fitted; the intervals leave them out")
-    fitted = model._unfold(s)
+    years, values = checks.floats("periods", periods).flatten(), fit.model._unfold(s)[:, 0].copy()
+    return ReturnLevels(years, values, low, high, level, count, boundary, failed)
+
+
+def probed(periods: ArrayLike, rate: float) -> Array:
+    """Return the folded probabilities at which `limits` reads each fit, three to a period."""
+    q = exceedance_probabilities(periods, rate).reshape(-1, 1)
+    return fold_arrays((1.0 - q) / (1.0 - q + q / _ODDS), q / (q + (1.0 - q) * _ODDS))
+
+
+def limits(
+    estimator: Estimator,
+    sources: Sequence[tuple[Margin, int]],
+    rows: Array,
+    status: Any,
+    s: Array,
+    level: float,
+    studentized: bool,
+) -> Array:
+    """Return the low and the high ends, from the replicates of each (model, count) in turn."""
+    models, shares = zip(*sources, strict=True)
+    kept = status != FAILED
+    rows, failed = rows[kept], np.count_nonzero(~kept)
+    if failed > len(rows):
+        raise DataError(f"{failed} of {len(kept)} samples from {models[0]} could not be refitted")
     drawn = estimator.unfold(rows, np.broadcast_to(s.ravel(), (len(rows), s.size)))
-    drawn = drawn.reshape(len(rows), *s.shape)
-    tails = [0.5 - 0.5 * level, 0.5 + 0.5 * level]
-    if studentized:
-        low, high = _studentized(truths, drawn, tails, min(f.model.support[0] for f, _ in sources))
-    else:
-        low, high = np.quantile(drawn[..., 0], tails, axis=0, method="weibull")
-    years, boundary = checks.floats("periods", periods).flatten(), int(np.sum(status == BOUNDARY))
-    return ReturnLevels(years, fitted[:, 0].copy(), low, high, level, count, boundary, failed)
+    drawn, tails = drawn.reshape(len(rows), *s.shape), [0.5 - 0.5 * level, 0.5 + 0.5 * level]
+    if not studentized:
+        return np.quantile(drawn[..., 0], tails, axis=0, method="weibull")
+    truths = np.repeat([model._unfold(s) for model in models], shares, axis=0)[kept]
+    return _studentized(truths, drawn, tails, min(model.support[0] for model in models))
 
 
 def _studentized(fitted: Array, drawn: Array, tails: list[float], bound: float) -> Array:
@@ -146,10 +164,10 @@ def _studentized(fitted: Array, drawn: Array, tails: list[float], bound: float) 
         fitted, drawn = (np.where(logged[:, None], np.log(q - bound), q) for q in (fitted, drawn))
         pivot = (drawn[..., 0] - fitted[..., 0]) / (drawn[..., 2] - drawn[..., 1])
         plausible = fitted[..., 0] - pivot * (fitted[..., 2] - fitted[..., 1])
-        limits = np.quantile(plausible, tails, axis=0, method="weibull")
-        if np.isnan(limits).any():
+        ends = np.quantile(plausible, tails, axis=0, method="weibull")
+        if np.isnan(ends).any():
             raise DataError(
                 "the fitted quantiles reach an end point or overflow, so they cannot be "
                 "studentized; use interval='percentile'"
             )
-        return np.where(logged, bound + np.exp(limits), limits)
+        return np.where(logged, bound + np.exp(ends), ends)

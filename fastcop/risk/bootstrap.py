@@ -144,15 +144,16 @@ class BootstrapDraws(Printable):
         """
         query = Query.of(self.model.names, x, **question)
         years, centres, left_out = self._evaluate(functools.partial(self._periods, query))
-        ends = resampling.interval(years, centres, np.log(left_out), level)
+        ends = resampling.period_interval(
+            years, centres, left_out, level, self.model.events_per_year
+        )
         # A few such replicates only move an end by as many places; more of them decide it.
         if np.any(np.isnan(years).mean(axis=0) > (1.0 - level) / 2.0):
             warn(
                 f"up to {np.isnan(years).sum(axis=0).max()} of {len(self)} replicates hold the "
                 "condition to be impossible, so that interval has no bounds"
             )
-        shortest = 1.0 / self.model.events_per_year
-        return Interval(np.maximum(ends.low, shortest), ends.high, level, ends.uncertainty)
+        return ends
 
     def scenario_table(self, x: Values, given: Values, *, level: float = 0.95) -> "pd.DataFrame":
         """Return `JointModel.scenario_table` with "_low" and "_high" columns for each period."""

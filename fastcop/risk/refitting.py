@@ -68,7 +68,7 @@ class Refitter:
         """Return the model that a result row describes."""
         return rebuild(self.model, self.estimators, row)
 
-    def _plan(self) -> list[_Longs]:
+    def plan(self) -> list[_Longs]:
         """Return the plan, the copula's code, and the other arrays that the plan points to."""
         jointly, by_margins = self.method == "ml", self.method in ("ifm", "ml", "pearson")
         operations = ["sample", "refit", *["logpdf"] * jointly]
@@ -88,13 +88,13 @@ class Refitter:
 
     def refit(self) -> tuple[JointModel, int]:
         """Fit the data themselves, and return the model and its status."""
-        arrays, row = self._plan(), self.parent()
+        arrays, row = self.plan(), self.parent()
         status = bootstrap.refit_all(arrays[0], self.data, self.data.shape[1], row)
         return self.build(row), status
 
     def replicates(self, parametric: bool, key: int, start: int, stop: int) -> tuple[Array, _Longs]:
         """Return the result rows and statuses of a range of replicates."""
-        arrays, sources, count = self._plan(), self.sources, stop - start
+        arrays, sources, count = self.plan(), self.sources, stop - start
         rows, statuses = np.empty((count, sources.shape[1])), np.empty(count, dtype=np.int64)
         par, n = self.model.copula._prepare(arrays[1]), self.data.shape[1]
         bootstrap.replicates(
@@ -115,9 +115,8 @@ class Refitter:
 
     def leave_out(self, groups: int, start: int, stop: int) -> tuple[Array, _Longs]:
         """Return the result rows and statuses of fits that each omit one group of events."""
-        arrays, rows = self._plan(), np.tile(self.parent(), (stop - start, 1))
-        membership, statuses = np.arange(self.data.shape[1]) % groups, []
-        for group, row in enumerate(rows, start):
-            kept = np.ascontiguousarray(self.data[:, membership != group])
-            statuses.append(bootstrap.refit_all(arrays[0], kept, kept.shape[1], row))
-        return rows, np.array(statuses, dtype=np.int64)
+        arrays, parent, count = self.plan(), self.parent(), stop - start
+        rows, statuses = np.empty((count, len(parent))), np.empty(count, dtype=np.int64)
+        record = (self.data, self.data.shape[1])
+        bootstrap.leave_out(arrays[0], parent, *record, groups, start, count, rows, statuses)
+        return rows, statuses

@@ -18,7 +18,7 @@ from fastcop.risk.model import JointModel
 from fastcop.risk.refitting import Refitter
 from fastcop.risk.uncertainty import Interval
 
-_JACKKNIFE_GROUPS = 100
+JACKKNIFE_GROUPS = 100
 _HANDS = 32  # the combinations of rival margins that go with one copula
 
 
@@ -73,7 +73,7 @@ def resample(
 def jackknife(refitter: Refitter, n_jobs: int | None) -> Array:
     """Fit the record with each event, or each of 100 groups of events, left out."""
     n = refitter.data.shape[1]
-    groups = min(n, _JACKKNIFE_GROUPS)
+    groups = min(n, JACKKNIFE_GROUPS)
     pieces = pool.map_ranges(
         functools.partial(refitter.leave_out, groups), groups, grain=8, n_jobs=n_jobs
     )
@@ -139,3 +139,11 @@ def interval(values: Array, centres: Array, left_out: Array, level: float) -> In
     low = _order_statistics(np.where(np.isnan(values), -np.inf, values), levels[0], np.floor)
     high = _order_statistics(np.where(np.isnan(values), np.inf, values), levels[1], np.ceil)
     return Interval(low, high, level, SHORT_RECORD)
+
+
+def period_interval(
+    years: Array, centres: Array, left_out: Array, level: float, rate: float
+) -> Interval:
+    """Return `interval` for return periods, which are accelerated on their logarithms."""
+    ends = interval(years, centres, np.log(left_out), level)
+    return Interval(np.maximum(ends.low, 1.0 / rate), ends.high, level, ends.uncertainty)

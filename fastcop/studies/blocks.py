@@ -19,7 +19,7 @@ from fastcop.copulas.elliptical import Elliptical
 from fastcop.copulas.estimation import fit_uniforms, uniform_columns
 from fastcop.inference import copula_gof
 from fastcop.inference.gof import gof_test
-from fastcop.margins import resampling, return_levels
+from fastcop.margins import resampling
 from fastcop.margins.base import Margin, exceedance_probabilities
 from fastcop.margins.estimator import PROFILE, FamilyEstimator
 from fastcop.risk import periods
@@ -34,12 +34,13 @@ from fastcop.studies.study import call_each
 _PILOT, _TRIES = 500, 5
 
 
-def _key(span: Span) -> int:
+def span_key(span: Span) -> int:
     """Return one key for all cells: common random numbers make their differences sharper."""
     return checks.random_key(span.seed) >> 2  # with room for a key a replicate above it
 
 
-def _rows(span: Span, values: Mapping[str, Array], status: Any) -> Rows:
+def span_rows(span: Span, values: Mapping[str, Array], status: Any) -> Rows:
+    """Tabulate the results of a span, with an error for each record that has no fit."""
     failed = status == FAILED
     columns = {name: np.where(failed, np.nan, column) for name, column in values.items()}
     errors = dict.fromkeys((span.first + np.flatnonzero(failed)).tolist(), "no fit was found")
@@ -121,20 +122,20 @@ class Estimates:
         count = span.stop - span.start
         out, status = np.empty((count, len(theta))), np.empty(count, dtype=np.int64)
         what = (code, model._prepare(code), theta, method != "ml", n)
-        replicates.copula_estimates(*what, _key(span), span.start, count, out, status)
+        replicates.copula_estimates(*what, span_key(span), span.start, count, out, status)
         pairs = zip(_theta_names(model), out.T, strict=True)
-        return _rows(span, {name: x for name, x in pairs if name not in self.fixed}, status)
+        return span_rows(span, {name: x for name, x in pairs if name not in self.fixed}, status)
 
     def _of_margin(self, span: Span, model: Margin, n: int, estimator: FamilyEstimator) -> Rows:
         rows, status, _ = resampling._piece(
-            estimator, model, n, _key(span), None, span.start, span.stop
+            estimator, model, n, span_key(span), None, span.start, span.stop
         )
         values = {k: rows[:, 1 + j] for j, k in enumerate(model.params) if k in estimator.estimated}
         if self.periods:
             q = np.tile(exceedance_probabilities(self.periods, 1.0), (len(rows), 1))
             levels = estimator.unfold(rows, -q).T
             values |= {f"level[{t:g}]": x for t, x in zip(self.periods, levels, strict=True)}
-        return _rows(span, values, status)
+        return span_rows(span, values, status)
 
 
 def _one_test(
@@ -183,7 +184,7 @@ class Tests:
             )
         count = span.stop - span.start
         out, status = np.full((count, 2), np.nan), np.empty(count, dtype=np.int64)
-        job = (self._resamples, _key(span), span.start, count, out, status)
+        job = (self._resamples, span_key(span), span.start, count, out, status)
         if isinstance(plan, FamilyEstimator):
             source = (truth._ppf.address, truth._theta, STATISTICS.index(cell["statistic"]))
             lowest = np.nextafter(plan.floor, np.inf)
@@ -201,7 +202,7 @@ class Tests:
                 *(n, test.nodes, test.nodes.shape[1], *job),
             )
         status[np.isnan(out[:, 1])] = FAILED
-        return _rows(span, {"value": out[:, 0], "pvalue": out[:, 1]}, status)
+        return span_rows(span, {"value": out[:, 0], "pvalue": out[:, 1]}, status)
 
 
 @dataclass(frozen=True)
@@ -233,56 +234,27 @@ class Refits:
     def _estimators(self) -> tuple[FamilyEstimator, ...]:
         return tuple(margin_estimator(m, self.margin_method) for m in self.model.margins.values())
 
+    def refitter(self, n: int) -> Refitter:
+        """Return the estimators, laid out for records of n events."""
+        shape = np.zeros((self.model.dim, n))  # parametric replicates read only its length
+        return Refitter(self.model, shape, self.method, self._estimators(), self._options)
+
+    def periods(self, rows: Array) -> Array:
+        """Answer the question for each fitted row."""
+        if not len(rows):
+            return np.empty(0)
+        query = Query.of(self.model.names, self.x, **self.question)
+        p = periods.probability(Replicates(self.model, rows, self._estimators(), 1), query)
+        return periods.to_period(p[:, 0], self.model.events_per_year)
+
     def __call__(self, span: Span, cell: Cell) -> Rows:
         """Estimate the period from each record of a span."""
-        model, estimators = self.model, self._estimators()
-        shape = np.zeros((model.dim, cell["n"]))  # parametric replicates read only its length
-        refitter = Refitter(model, shape, self.method, estimators, self._options)
-        rows, status = refitter.replicates(True, _key(span), span.start, span.stop)
+        rows, status = self.refitter(cell["n"]).replicates(
+            True, span_key(span), span.start, span.stop
+        )
         years, fitted = np.full(len(rows), np.nan), status != FAILED
-        if fitted.any():
-            query = Query.of(model.names, self.x, **self.question)
-            p = periods.probability(Replicates(model, rows[fitted], estimators, 1), query)
-            years[fitted] = periods.to_period(p[:, 0], model.events_per_year)
-        found = _rows(span, {"estimate": years}, status)
+        years[fitted] = self.periods(rows[fitted])
+        found = span_rows(span, {"estimate": years}, status)
         undefined = span.first + np.flatnonzero(fitted & np.isnan(years))
         found.errors |= dict.fromkeys(undefined.tolist(), "the fit rules the condition out")
         return found
-
-    def interval(
-        self, rng: np.random.Generator, n: int, *, level: float, **options: Any
-    ) -> dict[str, Any]:
-        """Do with one record just what a user does: fit, bootstrap, and read off the interval."""
-        model, copula = self.model, self.model.copula
-        table = dict(zip(model.names, model.sample(n, rng=rng).T, strict=True))
-        with collecting():
-            margins = {
-                name: e.family.fit(table[name], method=e.method, lower=e.lower)
-                for name, e in zip(model.names, self._estimators(), strict=True)
-            }
-            fit = JointModel.fit(
-                table,
-                copula=type(_unrotated(copula)),
-                margins=margins,
-                method=self.method,
-                variables=model.names,
-                events_per_year=model.events_per_year,
-                reverse=model.reverse,
-                copula_options={"rotation": getattr(copula, "rotation", 0)},
-            )
-            draws = fit.bootstrap(method=options.pop("bootstrap"), rng=rng, **options)
-            low, high = draws.return_period_interval(self.x, level=level, **self.question)
-            estimate = fit.model.return_period(self.x, **self.question)
-        return {"estimate": estimate, "low": low, "high": high, "boundary": fit.at_boundary}
-
-
-def level_interval(
-    model: Margin, period: float, method: str, rng: np.random.Generator, n: int, **options: Any
-) -> dict[str, Any]:
-    """Fit one record of a margin, and return the interval of a return level."""
-    lower = margin_estimator(model, method).lower
-    with collecting():
-        fit = type(model).fit(model.sample(n, rng=rng), method=method, lower=lower)
-        found = return_levels(fit, [period], rng=rng, **options)
-    ends = {"low": found.low[0], "high": found.high[0]}
-    return {"estimate": found.values[0], **ends, "boundary": fit.at_boundary}

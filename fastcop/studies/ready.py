@@ -1,6 +1,5 @@
 """Ready studies: bias of estimators, power of tests, coverage of intervals, length of record."""
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,10 +16,9 @@ from fastcop._base.results import Printable
 from fastcop.copulas.estimation import FEWEST_ROWS
 from fastcop.margins.base import Margin
 from fastcop.risk.model import JointModel
-from fastcop.studies import blocks, engine
+from fastcop.studies import blocks, coverage, engine
 from fastcop.studies.engine import axis
 from fastcop.studies.rows import Cell
-from fastcop.studies.study import call_each
 from fastcop.studies.summary import summarize_study
 
 Words = str | Sequence[str]
@@ -243,30 +241,29 @@ def coverage_study(
     Returns
     -------
     StudyResult
-        Each replicate has an "estimate", with its interval from "low" to "high".
+        Each replicate has an "estimate", with its interval from "low" to "high", and
+        "n_failed", the resamples that could not be fitted.
     """
     level = checks.number("level", level, 0.0, 1.0)
     resamples = checks.count("n_resamples", n_resamples, math.ceil(2.0 / (1.0 - level) - 1e-9) - 1)
-    replicate: Any
+    block: engine.Block
     if isinstance(model, Margin):
         if question or bootstrap != "parametric":
             raise ValueError(f"{', '.join(question) or 'bootstrap'} can only go with a JointModel")
         blocks.margin_estimator(model, margin_method)
         period, kinds = checks.number("x, the return period,", x), ("studentized", "percentile")
         truth, grid = float(model.return_level(period)), {}
-        replicate = functools.partial(blocks.level_interval, model, period, margin_method)
+        block = coverage.LevelIntervals(model, period, margin_method, level, resamples)
     else:
         refits = blocks.Refits(model, x, question, method, margin_method)
-        truth, replicate, kinds = refits.truth(), refits.interval, ("bca", "percentile")
+        truth, kinds = refits.truth(), ("bca", "percentile")
+        block = coverage.PeriodIntervals(refits, level, resamples)
         grid = {"bootstrap": _words("bootstrap", bootstrap, ("parametric", "nonparametric"))}
     cells = engine.cells_of(
         {"n": _sizes(n), **grid, "interval": _words("interval", interval, kinds)}
     )
-    replicate = functools.partial(replicate, level=level, n_resamples=resamples)
     settings = engine.Settings(n_replicates, rng, n_jobs, checkpoint, progress)
-    frame = engine.run(
-        functools.partial(call_each, replicate), ["coverage_study", replicate], cells, settings
-    )
+    frame = engine.run(block, ["coverage_study", vars(block)], cells, settings, threads=True)
     return _summed_up(frame, cells, {"truth": truth}, interval=("low", "high"), truth=truth)
 
 

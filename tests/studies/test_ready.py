@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import fastcop as fc
+from fastcop._base import checks
 from fastcop.margins import GEV, Exponential, Normal
 from fastcop.studies import (
     coverage_study,
@@ -145,6 +146,41 @@ def test_intervals_of_a_joint_period_cover_on_long_records():
     assert set(result.summary["truth"]) == {MODEL.return_period(EVENT, kind="or")}
     assert result.summary["coverage"].between(0.65, 0.93).all()
     assert result.replicates["error"].isna().all()
+
+
+@pytest.mark.parametrize("interval", ["bca", "percentile"])
+@pytest.mark.parametrize("bootstrap", ["parametric", "nonparametric"])
+def test_a_coverage_study_measures_the_interval_that_a_user_gets(monkeypatch, bootstrap, interval):
+    monkeypatch.setattr(checks, "random_key", lambda rng: rng)  # so that the keys can be matched
+    options = {"n_resamples": 200, "interval": interval}
+    study = coverage_study(
+        MODEL, EVENT, 130, bootstrap=bootstrap, n_replicates=2, rng=28, **options
+    )
+    fit = fc.JointModel.fit(
+        MODEL.sample(130, rng=7), copula=fc.Gumbel, margins=fc.margins.Gumbel, events_per_year=2
+    )
+    ends = fit.bootstrap(method=bootstrap, rng=8, **options).return_period_interval(EVENT)
+    first = study.replicates.loc[0, ["estimate", "low", "high"]].tolist()
+    assert first == pytest.approx([fit.model.return_period(EVENT), *ends], rel=1e-5)
+
+
+def test_a_coverage_study_of_a_margin_matches_return_levels_by_hand():
+    def upper_end(rng):
+        fit = GEV.fit(truth.sample(40, rng=rng), method="lmoments")
+        return fc.margins.return_levels(fit, [50], n_resamples=99, rng=rng).high[0]
+
+    truth = GEV(100, 30, 0.1)
+    study = coverage_study(truth, 50, 40, margin_method="lmoments", n_resamples=99)
+    assert alike(study.replicates["high"], by_hand(upper_end, 300))
+
+
+def test_a_coverage_study_does_not_depend_on_its_threads_and_resumes(tmp_path):
+    options = {"n_resamples": 40, "n_replicates": 30, "checkpoint": tmp_path / "study.jsonl"}
+    alone = coverage_study(MODEL, EVENT, 30, **options | {"checkpoint": None}, n_jobs=1)
+    for _ in range(2):
+        assert coverage_study(MODEL, EVENT, 30, **options).replicates.equals(alone.replicates)
+    with pytest.raises(ValueError, match="replicate"):
+        coverage_study(MODEL, [180, 191], 30, **options)
 
 
 def test_longer_records_narrow_a_return_period_as_refits_by_hand_do():

@@ -42,6 +42,13 @@ def margin_row(plan: Longs, row: Doubles, j: int) -> Doubles:
 
 
 @inline
+def row_width(plan: Longs) -> int:
+    """Return the length of a result row."""
+    code = longs_at(plan[CODE])
+    return code[N_THETA] + WIDTH * code[DIM]
+
+
+@inline
 def through_margin(
     plan: Longs, row: Doubles, j: int, which: int, x: Doubles, out: Doubles, n: int
 ) -> None:
@@ -65,6 +72,8 @@ def refit_all(plan: Longs, x: Doubles, n: int, row: Doubles) -> int:
     """Fit d columns of n data. `row` holds the copula's start; the worst status is returned."""
     code = longs_at(plan[CODE])
     d, status = code[DIM], CONVERGED
+    if not abs(total(x, d * n)) < math.inf:  # a draw from a very heavy tail has overflowed
+        return FAILED
     u, values, order = heap(d * n), heap(n), heap_longs(n)
     for j in range(d):
         estimator = longs_at(margin_of(plan, j)[ESTIMATOR])
@@ -88,6 +97,21 @@ def refit_all(plan: Longs, x: Doubles, n: int, row: Doubles) -> int:
 
 
 @kernel
+def draw_record(
+    plan: Longs, par: Doubles, row: Doubles, key: int, stream: int, x: Doubles, n: int
+) -> None:
+    """Write d columns of n events from a result row, whose copula `par` is prepared for."""
+    code = longs_at(plan[CODE])
+    u = heap(code[DIM] * n)
+    drivers.sample_columns(code, par, key, stream, u, n)
+    for j in range(code[DIM]):
+        for i in range(j * n, (j + 1) * n if bit(plan[REVERSED], j) else 0):
+            u[i] = -u[i]
+        through_margin(plan, row, j, QUANTILE, at(u, j * n), at(x, j * n), n)
+    release(u)
+
+
+@kernel
 def replicates(
     plan: Longs,
     par: Doubles,
@@ -106,18 +130,12 @@ def replicates(
 
     The sources are result rows that differ only in their margins; replicates take them in turn.
     """
-    code = longs_at(plan[CODE])
-    d = code[DIM]
-    width = code[N_THETA] + WIDTH * d
-    x, u = heap(d * n), heap(d * n)
+    d, width = longs_at(plan[CODE])[DIM], row_width(plan)
+    x, u = heap(d * n), heap(2 * n)
     for r in range(count):
         stream, parent = (first + r) * REPLICATE, at(sources, (first + r) % n_sources * width)
         if parametric:
-            drivers.sample_columns(code, par, key, stream, u, n)
-            for j in range(d):
-                for i in range(j * n, (j + 1) * n if bit(plan[REVERSED], j) else 0):
-                    u[i] = -u[i]
-                through_margin(plan, parent, j, QUANTILE, at(u, j * n), at(x, j * n), n)
+            draw_record(plan, par, parent, key, stream, x, n)
         else:
             uniform_pairs(key, stream + SPARE, 0, u, at(u, n), n)
             for j in range(d):
@@ -125,9 +143,34 @@ def replicates(
                     x[j * n + i] = data[j * n + min(int(u[i] * n), n - 1)]
         row = at(rows, r * width)
         copy(parent, row, width)
-        statuses[r] = refit_all(plan, x, n, row) if abs(total(x, d * n)) < math.inf else FAILED
+        statuses[r] = refit_all(plan, x, n, row)
     release(x)
     release(u)
+
+
+@kernel
+def leave_out(
+    plan: Longs,
+    parent: Doubles,
+    data: Doubles,
+    n: int,
+    groups: int,
+    first: int,
+    count: int,
+    rows: Doubles,
+    statuses: Longs,
+) -> None:
+    """Fit the data without each of `count` groups in turn; event i is in group i % `groups`."""
+    d, width = longs_at(plan[CODE])[DIM], row_width(plan)
+    x = heap(d * n)
+    for r in range(count):
+        kept = 0
+        for i in range(d * n):
+            x[kept] = data[i]
+            kept += i % n % groups != first + r
+        copy(parent, at(rows, r * width), width)
+        statuses[r] = refit_all(plan, x, kept // d, at(rows, r * width))
+    release(x)
 
 
 @kernel
