@@ -132,7 +132,8 @@ class Kernel:
 
     def _link(self) -> None:
         for callee in _callees(self.function, set()):
-            _ = callee.address
+            if callee is not self:  # `other.name` also brings up this module's `name`
+                _ = callee.address
         codegen = cpu_target.target_context.codegen()
         entry = self._stamp and cache.Entry(self.symbol, self._stamp, codegen.magic_tuple())
         if entry and (saved := entry.load()):

@@ -124,6 +124,10 @@ class Copula(ABC):
         """Return the copula of two or more increasing columns, if it has a closed form."""
         return None
 
+    def _integrated_margin(self, columns: Sequence[int]) -> "Copula | None":
+        """Return a copula of those columns that works by quadrature, and cannot be sampled."""
+        return None
+
     def _tail_warning(self, u: Array, above: int) -> str | None:
         """Say why orthant probabilities at these folded points deserve doubt, if they do."""
         return None

@@ -36,11 +36,17 @@ def _simplest(copula: Copula) -> Copula:
     return copula
 
 
+def attainable(copula: Copula) -> float:
+    """Return the relative error below which an integral along level curves would take minutes."""
+    return _COARSEST_RTOL if getattr(getattr(copula, "base", copula), "_is_jagged", False) else 0.0
+
+
 def _integrate(
     copula: Copula, thetas: Array, t: Array, above: bool, rtol: float, n_jobs: int | None
 ) -> Array:
     """Integrate along level curves, for (B, k) parameter vectors and (B, m) folded levels."""
     code, out = copula._program("orthant"), np.empty(t.shape)
+    rtol = max(rtol, attainable(copula))
 
     def task(start: int, stop: int) -> None:
         level_curve.masses(
@@ -66,7 +72,7 @@ def _along_curves(copula: Copula, t: Array, above: bool, rtol: float = _RTOL) ->
 
 
 def kendall_sf(copula: Copula, t: Array, *, rough: bool = False) -> tuple[Array, Array]:
-    """Return 1 - K at a 1-D array of folded levels, and its standard error, 0 unless simulated.
+    """Return 1 - K at a 1-D array of folded levels, and its error, which is 0 if negligible.
 
     A simulation has a fixed seed. `rough` settles for six digits of an integral.
     """
@@ -74,7 +80,8 @@ def kendall_sf(copula: Copula, t: Array, *, rough: bool = False) -> tuple[Array,
     if closed_form := getattr(copula, "_kendall_sf", None):
         return closed_form(t), np.zeros(len(t))
     if is_pair(copula):
-        return _along_curves(copula, t, True, _ROUGH_RTOL if rough else _RTOL), np.zeros(len(t))
+        value = _along_curves(copula, t, True, _ROUGH_RTOL if rough else _RTOL)
+        return value, attainable(copula) * value
     estimates = simulated_sf(copula, t)
     value = np.minimum(estimates.mean(axis=0), unfold(-t))
     return value, estimates.std(axis=0, ddof=1) / math.sqrt(REPEATS)
@@ -96,7 +103,7 @@ def kendall_cdf(copula: Copula, t: ArrayLike) -> Any:
     rest = levels[~direct]
     beyond, stderr = kendall_sf(copula, fold_arrays(rest, 1.0 - rest))
     values[~direct] = np.maximum(1.0 - beyond, rest)
-    if np.any((stderr > 0.0) & (rest < _LOWEST_SIMULATED)):
+    if not is_pair(copula) and np.any((stderr > 0.0) & (rest < _LOWEST_SIMULATED)):
         warn(
             f"Kendall's function of this {type(copula).__name__} is simulated, and below "
             f"t = {_LOWEST_SIMULATED} it may be wrong by a tenth or more"
@@ -133,15 +140,15 @@ def kendall_level(copula: Copula, p: float) -> float:
     from scipy.optimize import brentq
 
     p = checks.number("the probability beyond a Kendall level", p, 0.0, 1.0)
-    simulated = False
+    inexact = False
 
     def level(x: float) -> float:  # x is the logit of 1 - t
         return math.copysign(1.0 / (1.0 + math.exp(abs(x))), x)
 
     def miss(x: float) -> float:
-        nonlocal simulated
+        nonlocal inexact
         value, stderr = kendall_sf(copula, np.array([level(x)]))
-        simulated |= bool(stderr[0])
+        inexact |= bool(stderr[0])
         return math.log(max(value[0], 1e-320) / p)
 
     # 1 - K(t) <= 1 - t, so the root is above the logit of p.
@@ -151,4 +158,4 @@ def kendall_level(copula: Copula, p: float) -> float:
         if high > 700.0:
             raise ValueError(f"no level of {copula} that a double can hold is exceeded with {p=}")
         low, high = high, min(high + max(1.0, 0.5 * abs(high)), 701.0)
-    return level(brentq(miss, low, high, xtol=1e-5 if simulated else 1e-12))
+    return level(brentq(miss, low, high, xtol=max(1e-5, attainable(copula)) if inexact else 1e-12))

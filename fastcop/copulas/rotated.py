@@ -116,6 +116,10 @@ class Rotated(Copula):
         margin = self.base._margin(columns)
         return margin and margin.rotate(self.rotation)
 
+    def _integrated_margin(self, columns: Sequence[int]) -> Copula | None:
+        margin = self.base._integrated_margin(columns)
+        return margin and margin.rotate(self.rotation)
+
     def _orthant(self, u: Array, above: int, n_jobs: int | None = None) -> Array:
         return self.base._orthant(u * signs(self._mask, self.dim), above ^ self._mask, n_jobs)
 

@@ -18,6 +18,7 @@ from fastcop.copulas.engine import Code, Job
 from fastcop.copulas.independence import Independence
 from fastcop.copulas.vine_code import vine_code
 from fastcop.copulas.vine_edges import Binned, Edge, edge_copula, piece_labels, pieces, transposed
+from fastcop.copulas.vine_outer_pair import OuterPair
 from fastcop.copulas.vine_structure import Names, Trees, column_of, listed, sampling_order, span
 
 Variable = int | str
@@ -408,6 +409,13 @@ class Vine(Copula):
             if same := (transposed(copula) if first else copula):
                 return same
         return Vine(trees, names=self.names and [self.names[j] for j in columns])
+
+    def _integrated_margin(self, columns: Sequence[int]) -> Copula | None:
+        for hub in sorted(set(range(self.dim)) - set(columns)) if len(columns) == 2 else ():
+            three = sorted([*columns, hub])
+            if vine := self._margin(three):
+                return OuterPair(vine, three.index(hub))
+        return None
 
     def _turned_tails(self, degrees: int) -> TailDependence:
         edge = self.edges[0]

@@ -80,7 +80,9 @@ def vine_code(edges: Sequence[Edge], order: Sequence[int], job: Job, known: int 
     if dim == 3 and len(edges) == 2:
         edges = _with_top_edge(edges)
 
-    needs = [{"orthant"} if "orthant" in job else set() for _ in edges]
+    # An integral over the hub reads every edge, even one that the plans skip as independent.
+    integrated = job.operations & {"orthant", "logpdf"} if "orthant" in job else ()
+    needs = [set(integrated) for _ in edges]
     for step in (step for plan in plans.values() for step in plan.steps):
         needs[step.edge].add(_OPERATIONS[step.slot])
         if step.slot == pair.DENSITY and "refit" in job:

@@ -76,6 +76,7 @@ class Contour:
         checks.choice("kind", kind, ("and", "or", *KENDALL_KINDS))
         model = ensemble.model
         self.ensemble, self.columns = ensemble, chosen_columns(model.names, variables)
+        ensemble.margin(model.copula, self.columns)  # refuse before a long search, not after it
         self.names = [model.names[j] for j in self.columns]
         p = float(exceedance_probabilities(checks.number("period", period), model.events_per_year))
         # A Kendall contour is an OR contour, and a survival Kendall one an AND contour.

@@ -68,19 +68,21 @@ class Ensemble:
         """Return the log density of variable j at (B, m) values."""
         return self._through_margin(j, "logpdf", x)
 
+    def margin(self, copula: Copula, columns: Columns) -> Copula:
+        """Return a member's copula of some columns, or say that it has none."""
+        margin = margin_of(copula, columns) or copula._integrated_margin(columns)
+        if margin is None:
+            names = ", ".join(self.model.names[j] for j in columns)
+            raise ValueError(
+                f"this {type(copula).__name__} has no closed form for {names} alone, which "
+                "this question needs; fit a model to those columns"
+            )
+        return margin
+
     def each(self, columns: Columns, function: Callable[..., Any], *arrays: Array) -> Array:
         """Stack ``function(copula of the columns, that member's part of each array)``."""
-        results = []
-        for copula, *parts in zip(self.copulas(), *arrays, strict=True):
-            margin = margin_of(copula, columns)
-            if margin is None:
-                names = ", ".join(self.model.names[j] for j in columns)
-                raise ValueError(
-                    f"this {type(copula).__name__} has no closed form for {names} alone, which "
-                    "this question needs; fit a model to those columns"
-                )
-            results.append(function(margin, *parts))
-        return np.array(results)
+        members = zip(self.copulas(), *arrays, strict=True)
+        return np.array([function(self.margin(c, columns), *parts) for c, *parts in members])
 
     def logpdf(self, columns: Columns, u: Array) -> Array:
         """Return the copula's log density at (B, m, k) probabilities of some columns."""
@@ -103,7 +105,8 @@ class Ensemble:
         return self._whole_orthant(points, mask(range(dim)) ^ mask(below))
 
     def _by_margin(self, columns: Columns) -> bool:
-        return margin_of(self.model.copula, columns) is not None
+        copula = self.model.copula
+        return bool(margin_of(copula, columns) or copula._integrated_margin(columns))
 
     def _whole_orthant(self, points: Array, above: int) -> Array:
         return self.model.copula._orthant(points[0], above, self.n_jobs)[None]

@@ -324,7 +324,8 @@ class JointModel(JointDistribution):
         kind : {"or", "and", "kendall", "survival-kendall"}
             The default, unlike that of `return_period`, is "or", which gives the largest event.
         variables : sequence of str, optional
-            Two or more of `names`; by default all. Of a vine, they must form a sub-vine.
+            Two or more of `names`; by default all. Of a vine they must form a sub-vine, or be
+            a pair with a common neighbour in its first tree, as any pair of three variables is.
         n_jobs : int, optional
         """
         event = design.most_likely(self._contour(period, kind, variables, n_jobs))

@@ -10,6 +10,7 @@ from fastcop._kernels.normal import normal_cdfs
 from fastcop.copulas import engine
 from fastcop.copulas.base import ALL, Copula
 from fastcop.copulas.importance import sobol_scores
+from fastcop.copulas.kendall import attainable
 
 _REPEATS = 16
 _WIDE = 2.5
@@ -59,4 +60,5 @@ def survival_level(copula: Copula, p: float, rough: bool = False) -> float:
         low = 2.0 * low
         if low < -690.0:
             raise ValueError(f"no event is that rare by the survival function of {copula}")
-    return math.exp(brentq(miss, low, min(0.0, math.log(p) + 1e-6), xtol=1e-9))
+    xtol = max(1e-9, attainable(copula))
+    return math.exp(brentq(miss, low, min(0.0, math.log(p) + 1e-6), xtol=xtol))

@@ -17,28 +17,29 @@ from fastcop._kernels.copulas.pair import H
 from fastcop._kernels.copulas.program import DIM, bit
 from fastcop._kernels.copulas.trivariate import CONTEXT, EDGES, hub_slice
 from fastcop._kernels.folded import logit, lower, upper
-from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, kernel
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, inline, kernel
 from fastcop._kernels.memory import at, doubles_at, heap, location, release, stack, stack_longs
 from fastcop._kernels.quadrature import integrate_panel
 from fastcop._kernels.vine.layout import CODE, ORTHANT_PLAN, PAR, TOP, piece_of
 
 _COLUMNS, _SPOKES, _SLOTS, _TOP_PIECE, _BINS, _N_CUTS, _CUTS = 0, 3, 5, 7, 8, 9, 10
+HUB = _COLUMNS + 2
 _PAIR = 2 * BLOCK
 _SPARE_PANELS = 4000
 _RTOL = 2e-7
 _CLOSED_FORM = 2.5e-13
 """An absolute error that the closed forms of all pair copulas meet."""
-_FAR = 705.0
+FAR = 705.0
 
 
 @kernel
 def _logit(s: float) -> float:
-    return logit(s, _FAR)
+    return logit(s, FAR)
 
 
 @kernel
 def _fill_panel(
-    code: Longs, par: Doubles, context: Longs, panel: Doubles, a: float, b: float
+    integrand: int, code: Longs, par: Doubles, context: Longs, panel: Doubles, a: float, b: float
 ) -> None:
     """Integrate from a to b with the copula of the bin that lies there."""
     plan, k = at(code, code[ORTHANT_PLAN]), 0
@@ -49,7 +50,7 @@ def _fill_panel(
     context[4], context[5] = location(at(code, piece[CODE])), location(at(par, piece[PAR]))
     # The rule samples the ends, which must not fall on the far side of a jump.
     inset = minimum(1e-12, 0.25 * (b - a))
-    integrate_panel(address_of(hub_slice), context, panel, a + inset, b - inset)
+    integrate_panel(integrand, context, panel, a + inset, b - inset)
     panel[0], panel[1] = a, b
 
 
@@ -67,8 +68,8 @@ def _next_edge(code: Longs, context: Longs, y: float, sign: float, end: float) -
 
 
 @kernel
-def _over_hub(
-    code: Longs, par: Doubles, context: Longs, low: float, high: float, atol: float
+def over_hub(
+    integrand: int, code: Longs, par: Doubles, context: Longs, low: float, high: float, atol: float
 ) -> float:
     """Integrate between two logits, outward from the middle; NaN if the tolerance is not met."""
     room = at(code, code[ORTHANT_PLAN])[_N_CUTS] + _SPARE_PANELS
@@ -85,15 +86,15 @@ def _over_hub(
             limits[5] = minimum(2.0 + 1.5 * abs(y - start), 20.0)
             edge = _next_edge(code, context, y, sign, low if sign < 0.0 else high)
             left, right = minimum(left, edge), maximum(right, edge)
-            _fill_panel(code, par, context, fresh, minimum(y, edge), maximum(y, edge))
+            _fill_panel(integrand, code, par, context, fresh, minimum(y, edge), maximum(y, edge))
         elif error > allowed:
             worst = panels
             for k in range(count):
                 if panels[4 * k + 3] > worst[3]:
                     worst = at(panels, 4 * k)
             a, b = worst[0], worst[1]
-            _fill_panel(code, par, context, worst, a, 0.5 * (a + b))
-            _fill_panel(code, par, context, fresh, 0.5 * (a + b), b)
+            _fill_panel(integrand, code, par, context, worst, a, 0.5 * (a + b))
+            _fill_panel(integrand, code, par, context, fresh, 0.5 * (a + b), b)
         else:
             result = value
             break
@@ -120,22 +121,29 @@ def _spoke(
     return out[0]
 
 
+@inline
+def lay_out_spokes(code: Longs, par: Doubles, context: Longs) -> None:
+    """Enter the edges (hub, a) and (hub, b) in the context of an integrand."""
+    plan = at(code, code[ORTHANT_PLAN])
+    for j in range(2):
+        piece = piece_of(code, plan[_SPOKES + j])
+        context[2 * j] = location(at(code, piece[CODE]))
+        context[2 * j + 1], context[6 + j] = location(at(par, piece[PAR])), plan[_SLOTS + j]
+
+
 @kernel
 def probability(
     code: Longs, par: Doubles, u: Doubles, above: int, atol: float, out: Doubles, n: int
 ) -> None:
     """Serve as ORTHANT. In two dimensions the plan's a is the hub's only neighbour."""
     plan, context, limits = at(code, code[ORTHANT_PLAN]), stack_longs(CONTEXT), stack(6)
-    for j in range(2):
-        piece = piece_of(code, plan[_SPOKES + j])
-        context[2 * j] = location(at(code, piece[CODE]))
-        context[2 * j + 1], context[6 + j] = location(at(par, piece[PAR])), plan[_SLOTS + j]
+    lay_out_spokes(code, par, context)
     above_a, above_b = bit(above, plan[_COLUMNS]), bit(above, plan[_COLUMNS + 1])
-    above_hub = bit(above, plan[_COLUMNS + 2])
+    above_hub = bit(above, plan[HUB])
     context[EDGES], context[EDGES + 1] = above_a + 2 * above_b, location(limits)
     for i in range(n):
         a, b = u[plan[_COLUMNS] * BLOCK + i], u[plan[_COLUMNS + 1] * BLOCK + i]
-        hub = u[plan[_COLUMNS + 2] * BLOCK + i]
+        hub = u[plan[HUB] * BLOCK + i]
         p, q = -a if above_a else a, -b if above_b else b
         side = lower(-hub if above_hub else hub)
         bound = minimum(side, minimum(lower(p), lower(q)))
@@ -146,13 +154,15 @@ def probability(
         elif upper(p) == 0.0:
             out[i] = _spoke(code, par, 1, hub, b, above_hub + 2 * above_b, atol)
         else:
-            low, high = (_logit(hub), _FAR) if above_hub else (-_FAR, _logit(hub))
+            low, high = (_logit(hub), FAR) if above_hub else (-FAR, _logit(hub))
             limits[0], limits[1], limits[2] = a, b, _CLOSED_FORM
             limits[3], limits[4] = _logit(a), _logit(b)
             noise = _CLOSED_FORM * side
-            value = _over_hub(code, par, context, low, high, maximum(atol, noise))
+            value = over_hub(
+                address_of(hub_slice), code, par, context, low, high, maximum(atol, noise)
+            )
             # Where closed forms are too coarse, the slices are integrated in their turn.
             if not noise <= maximum(_RTOL * value, atol):
                 limits[2] = 1e-8 * value / side if value > 100.0 * noise else 0.0
-                value = _over_hub(code, par, context, low, high, atol)
+                value = over_hub(address_of(hub_slice), code, par, context, low, high, atol)
             out[i] = minimum(value, bound)

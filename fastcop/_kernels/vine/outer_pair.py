@@ -1,0 +1,145 @@
+"""The two outer variables of a trivariate vine as a pair, with the hub integrated out.
+
+Pair kernels receive only `par`, so it carries the vine: the length of its code, the code, and then
+the vine's own constants.
+"""
+
+import math
+
+from fastcop._kernels.arithmetic import minimum
+from fastcop._kernels.copulas import program
+from fastcop._kernels.copulas.pair import H_SWAPPED, PAIR_HEADER, H, conditional
+from fastcop._kernels.copulas.program import LOGPDF, SETTINGS, bit, column
+from fastcop._kernels.copulas.trivariate import CONTEXT, EDGES
+from fastcop._kernels.folded import logit, lower, upper
+from fastcop._kernels.jit import BLOCK, Doubles, Longs, address_of, inline, kernel
+from fastcop._kernels.memory import (
+    at,
+    copy,
+    doubles_at,
+    fill,
+    location,
+    longs_at,
+    stack,
+    stack_longs,
+)
+from fastcop._kernels.quadrature import POINTS
+from fastcop._kernels.vine import orthant, walk
+from fastcop._kernels.vine.layout import ORTHANT_PLAN
+from fastcop._kernels.vine.orthant import FAR, HUB
+from fastcop._kernels.vmath import exp
+
+_PAIR, _THREE = 2 * BLOCK, 3 * BLOCK
+_A, _B, _BOTH, _ABOVE = 1, 2, 3, 4  # whose exact value is taken, and the other's side
+
+
+@inline
+def _vine(par: Doubles) -> tuple[Longs, Doubles]:
+    return longs_at(location(at(par, 1))), at(par, 1 + int(par[0]))
+
+
+@kernel
+def prepare(code: Longs, theta: Doubles, par: Doubles) -> None:
+    """Serve as PREPARE, for a code that holds the vine's after the pair's header."""
+    par[0] = length = code[SETTINGS] - PAIR_HEADER
+    vine, constants = _vine(par)
+    copy(at(code, PAIR_HEADER), vine, length)
+    walk.prepare(vine, theta, constants)
+
+
+@kernel
+def _slice(context: Longs, t: Doubles, out: Doubles, n: int) -> None:
+    """Give the density of the hub and the exact values, times the chance of any other's side."""
+    wanted, numbers = context[EDGES], doubles_at(context[EDGES + 1])
+    top, top_par = longs_at(context[4]), doubles_at(context[5])
+    given, spoke, terms = stack(_PAIR), stack(_PAIR), stack(POINTS)
+    fill(out, numbers[2], n)
+    for j in range(2):
+        code, par = longs_at(context[2 * j]), doubles_at(context[2 * j + 1])
+        hub, outer = column(spoke, context[6 + j] != H), column(spoke, context[6 + j] == H)
+        copy(t, hub, n)
+        fill(outer, numbers[j], n)
+        conditional(context[6 + j], code, par, hub, outer, column(given, j), n)
+        if bit(wanted, j):
+            program.evaluate(LOGPDF, code, par, spoke, terms, n)
+            for i in range(n):
+                # Where the conditional probability underflows, so does the density.
+                s = given[j * BLOCK + i]
+                out[i] += -math.inf if minimum(lower(s), upper(s)) == 0.0 else terms[i]
+    if wanted == _BOTH:
+        program.evaluate(LOGPDF, top, top_par, given, terms, n)
+        for i in range(n):
+            out[i] = 0.0 if out[i] == -math.inf else exp(out[i] + terms[i])
+        return
+    j = bit(wanted, 1)
+    conditional(
+        H_SWAPPED if j else H, top, top_par, column(given, j), column(given, 1 - j), terms, n
+    )
+    for i in range(n):
+        side = upper(terms[i]) if wanted & _ABOVE else lower(terms[i])
+        out[i] = 0.0 if out[i] == -math.inf else exp(out[i]) * side
+
+
+@kernel
+def _integral(par: Doubles, wanted: int, a: float, b: float) -> float:
+    """Return the logarithm of the integral of `_slice` over the hub."""
+    (code, constants), context, limits = _vine(par), stack_longs(CONTEXT), stack(6)
+    orthant.lay_out_spokes(code, constants, context)
+    context[EDGES], context[EDGES + 1] = wanted, location(limits)
+    limits[0], limits[1], limits[3], limits[4] = a, b, logit(a, FAR), logit(b, FAR)
+    # The quadrature wants an integrand below 1, and a pair's density stays below 1000 / u.
+    limits[2] = 0.0
+    for j in range(2):
+        limits[2] -= bit(wanted, j) * (abs(limits[3 + j]) + 8.0)
+    value = orthant.over_hub(address_of(_slice), code, constants, context, -FAR, FAR, 0.0)
+    return math.log(value) - limits[2]
+
+
+@inline
+def _b_is_first(par: Doubles) -> bool:
+    code = _vine(par)[0]
+    return code[code[ORTHANT_PLAN]] > code[code[ORTHANT_PLAN] + 1]
+
+
+@kernel
+def _conditional(given_b: int, par: Doubles, u: Doubles, v: Doubles, out: Doubles, n: int) -> None:
+    for i in range(n):
+        wanted, a, b = (_B, v[i], u[i]) if given_b else (_A, u[i], v[i])
+        out[i] = math.exp(_integral(par, wanted, a, b))
+        if out[i] > 0.99:
+            out[i] = -math.exp(_integral(par, wanted | _ABOVE, a, b))
+
+
+@kernel
+def h(par: Doubles, u: Doubles, v: Doubles, out: Doubles, n: int) -> None:
+    """Write P(V <= v | U = u)."""
+    _conditional(_b_is_first(par), par, u, v, out, n)
+
+
+@kernel
+def h_swapped(par: Doubles, v: Doubles, u: Doubles, out: Doubles, n: int) -> None:
+    """Write P(U <= u | V = v)."""
+    _conditional(not _b_is_first(par), par, v, u, out, n)
+
+
+@kernel
+def logpdf(code: Longs, par: Doubles, u: Doubles, out: Doubles, n: int) -> None:
+    """Serve as LOGPDF."""
+    a, b = column(u, _b_is_first(par)), column(u, not _b_is_first(par))
+    for i in range(n):
+        out[i] = _integral(par, _BOTH, a[i], b[i])
+
+
+@kernel
+def probability(
+    code: Longs, par: Doubles, u: Doubles, above: int, atol: float, out: Doubles, n: int
+) -> None:
+    """Serve as ORTHANT: that of the vine, with the hub above 0."""
+    (vine, constants), block = _vine(par), stack(_THREE)
+    hub = vine[vine[ORTHANT_PLAN] + HUB]
+    sides = 1 << hub
+    fill(column(block, hub), 0.0, n)
+    for j in range(2):
+        copy(column(u, j), column(block, j + (j >= hub)), n)
+        sides |= bit(above, j) << (j + (j >= hub))
+    orthant.probability(vine, constants, block, sides, atol, out, n)
