@@ -6,9 +6,11 @@ import numpy as np
 
 from fastcop._kernels.arithmetic import maximum, minimum
 from fastcop._kernels.jit import Doubles, Longs, kernel
-from fastcop._kernels.memory import at, copy, fill, heap, heap_longs, release
+from fastcop._kernels.memory import at, copy, fill, heap, heap_longs, release, stack_longs
 
 _CROWDED = 48
+_IN_CACHE = 1 << 16
+_GROUPS_AND_ONE = 257
 _BELOW = np.tri(16, k=-1, dtype=np.int64).ravel()
 
 
@@ -34,30 +36,35 @@ def _merge_sort(x: Doubles, order: Longs, n: int) -> None:
 
 
 @kernel
-def sort(x: Doubles, values: Doubles, order: Longs, n: int) -> None:
-    """Sort stably so that values[k] = x[order[k]]: O(n) for smooth data, O(n log n) at worst."""
+def _deal(x: Doubles, values: Doubles, order: Longs, n: int, ends: Longs, buckets: int) -> int:
+    """Deal x stably into equally wide buckets, note their ends, and return the largest count."""
     low, high = math.inf, -math.inf
     for i in range(n):
         low, high = minimum(low, x[i]), maximum(high, x[i])
-    scale = (n - 1) / (high - low)
+    scale = (buckets - 1) / (high - low)
     if not 0.0 < scale < math.inf:
         for i in range(n):
             values[i], order[i] = x[i], i
-        _merge_sort(values, order, n)
-        return
-    ends = heap_longs(n + 1)
-    fill(ends, 0, n + 1)
+        fill(ends, n, buckets)
+        return n
+    fill(ends, 0, buckets + 1)
     for i in range(n):
         ends[int((x[i] - low) * scale) + 1] += 1
     fullest = 0
-    for k in range(n):
+    for k in range(buckets):
         fullest = max(fullest, ends[k + 1])
         ends[k + 1] += ends[k]
     for i in range(n):
         bucket = int((x[i] - low) * scale)
         k = ends[bucket]
         values[k], order[k], ends[bucket] = x[i], i, k + 1
-    if fullest > _CROWDED:
+    return fullest
+
+
+@kernel
+def _bucket_sort(x: Doubles, values: Doubles, order: Longs, n: int) -> None:
+    ends = heap_longs(n + 1)
+    if _deal(x, values, order, n, ends, n) > _CROWDED:
         start = 0
         for k in range(n):
             if ends[k] - start > _CROWDED:
@@ -70,6 +77,28 @@ def sort(x: Doubles, values: Doubles, order: Longs, n: int) -> None:
             values[j], order[j] = values[j - 1], order[j - 1]
             j -= 1
         values[j], order[j] = value, index
+
+
+@kernel
+def sort(x: Doubles, values: Doubles, order: Longs, n: int) -> None:
+    """Sort stably so that values[k] = x[order[k]]: O(n) for smooth data, O(n log n) at worst."""
+    if n < _IN_CACHE:
+        _bucket_sort(x, values, order, n)
+        return
+    # Dealing straight into n buckets would miss the cache at every value.
+    ends = stack_longs(_GROUPS_AND_ONE)
+    room = _deal(x, values, order, n, ends, _GROUPS_AND_ONE - 1)
+    part, rows, start = heap(room), heap_longs(room), 0
+    for group in range(_GROUPS_AND_ONE - 1):
+        size, places = ends[group] - start, at(order, start)
+        copy(at(values, start), part, size)
+        copy(places, rows, size)
+        _bucket_sort(part, at(values, start), places, size)
+        for k in range(size):
+            places[k] = rows[places[k]]
+        start = ends[group]
+    release(part)
+    release(rows)
 
 
 @kernel

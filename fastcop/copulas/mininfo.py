@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from fastcop._base.checks import Array
 from fastcop._base.results import FitResult
 from fastcop._kernels.copulas import program
 from fastcop._kernels.folded import unfold
-from fastcop._kernels.mininfo import level, search, tables
+from fastcop._kernels.mininfo import alias, level, search, tables
 from fastcop.copulas import mininfo_solver
 from fastcop.copulas.base import Copula, TailDependence
 from fastcop.copulas.bivariate import pair_code
@@ -21,6 +22,8 @@ from fastcop.copulas.engine import Code, Job
 from fastcop.copulas.mininfo_bases import Catalogue, Functions, Key, keyed_numbers, midpoints
 from fastcop.copulas.mininfo_options import Search
 from fastcop.copulas.rotated import signs
+
+_WITH_ALIASES = replace(tables.KERNELS, prepare=alias.prepare, sample=alias.sample)
 
 
 def parameter_name(key: Key) -> str:
@@ -273,11 +276,12 @@ class MinInfo(Copula):
 
     def _code(self, job: Job, settings: list[int] | None) -> Code:
         """Lay out a code; the levels follow the settings, and only a fit needs the coarse ones."""
+        draws = "sample" in job and job.sampler == "auto"
         code = pair_code(
-            tables.KERNELS,
+            _WITH_ALIASES if draws else tables.KERNELS,
             job,
             n_theta=len(self._catalogue.keys),
-            n_par=tables.size(self.grid),
+            n_par=tables.size(self.grid) + draws * self.grid**2,
             refit=(search.refit, settings or []) if "refit" in job else None,
             tail=[0, 0],
         )

@@ -38,6 +38,11 @@ def polynomials(basis: str, x: Array, degree: int) -> Array:
     return np.asarray(values, dtype=np.float64)
 
 
+@functools.lru_cache(maxsize=32)
+def _on_grid(basis: str, grid: int, degree: int) -> Array:
+    return polynomials(basis, midpoints(grid), degree)
+
+
 @functools.lru_cache(maxsize=16)
 def gauss_rule(grid: int, size: int) -> tuple[Array, Array, Array]:
     """Return nodes and weights for means over the midpoints, and the interpolation back to them."""
@@ -197,7 +202,7 @@ class Catalogue:
 
     def factors(self, key: tuple[int, int]) -> Array:
         """Return the two factors of a product on the grid."""
-        return polynomials(self.basis, midpoints(self.grid), max(key))[list(key)]
+        return _on_grid(self.basis, self.grid, max(key))[list(key)]
 
     def places(self, keys: Iterable[Key]) -> list[int]:
         """Return where some bases are in theta."""

@@ -87,4 +87,4 @@ def table(cells: Sequence[Cell], rows: Rows) -> "pd.DataFrame":
     columns |= {name: _series(values) for name, values in rows.columns.items()}
     columns[own("warning")] = _notes(rows.warnings, rows.count)
     columns[own("error")] = _notes(rows.errors, rows.count)
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)

@@ -124,9 +124,8 @@ def summarize_study(
             values[role] = np.full(len(study), checks.number("truth", name))
         elif name is not None:
             column = study[checks.choice(role, name, map(str, study.columns))]
-            values[role] = checks.floats(
-                f"column {name!r}", column.to_numpy(object, na_value=np.nan)
-            )
+            plain = column.to_numpy(float if column.dtype == float else object, na_value=np.nan)
+            values[role] = checks.floats(f"column {name!r}", plain)
     usable, summary = np.asarray(~np.isnan(list(values.values())).any(axis=0)), []
     for cell, rows in groups(study, _settings(study, by)):
         kept = rows[usable[rows]]

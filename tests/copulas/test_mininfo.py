@@ -246,3 +246,17 @@ def test_tail_warning(point, above, warns):
     copula, u = MinInfo({(1, 1): 1.0}), np.array([point])
     assert ("outermost" in (copula._tail_warning(u, above) or "")) == warns
     assert (copula.rotate(180)._tail_warning(-u, above ^ 3) is not None) == warns
+
+
+@pytest.mark.parametrize("multiplier", [0.0, 1.5, -60.0])
+@pytest.mark.parametrize("method", ["auto", "conditional"])
+def test_draws_fill_each_cell_evenly_and_as_often_as_it_should(multiplier, method):
+    copula, n = MinInfo({(1, 1): multiplier, (1, 2): multiplier / 5}, grid=7), 400_000
+    u = copula.sample(n, rng=0, method=method)
+    counts = np.histogram2d(*u.T, bins=21, range=[[0, 1]] * 2)[0]
+    expected = n * np.kron(copula.cell_probabilities, np.full((3, 3), 1 / 9))
+    usual = expected > 5
+    assert counts[expected < 1e-6].sum() == 0
+    assert (
+        stats.chi2.sf(((counts - expected)[usual] ** 2 / expected[usual]).sum(), usual.sum()) > 1e-3
+    )

@@ -24,7 +24,10 @@ def test_any_small_sample_matches_scipy(rows):
     check(x, y)
 
 
-@pytest.mark.parametrize("shape", [np.asarray, np.round, lambda z: np.exp(20 * z)])
-def test_large_smooth_tied_and_skewed_samples_match_scipy(shape):
-    z = np.random.default_rng(1).normal(size=(2, 20_000))
+@pytest.mark.parametrize(
+    "shape", [np.asarray, np.round, lambda z: np.exp(20 * z), lambda z: np.where(z > 3, np.inf, z)]
+)
+@pytest.mark.parametrize("n", [20_000, 70_001])  # the larger is sorted in groups
+def test_large_smooth_tied_and_skewed_samples_match_scipy(shape, n):
+    z = np.random.default_rng(1).normal(size=(2, n))
     check(shape(z[0]), shape(z[0] + z[1]))

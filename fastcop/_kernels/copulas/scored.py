@@ -100,12 +100,13 @@ def _hinv(
     x, y, rows, roots = stack(TWO_COLUMNS), stack(TWO_COLUMNS), stack_longs(BLOCK), stack(BLOCK)
     z, target, low, high = stack(BLOCK), stack(BLOCK), stack(BLOCK), stack(BLOCK)
     v, miss, step, last = stack(BLOCK), stack(BLOCK), stack(BLOCK), stack(BLOCK)
+    going = stack_longs(BLOCK)
     fill(column(x, 1), 0.0, n)
     call_scores(scores, u, x, n)
     _logits(u, z, n)
     _logits(w, target, n)
     for i in range(n):
-        rows[i], roots[i], low[i], high[i], last[i] = i, math.nan, -_END, _END, math.inf
+        rows[i], low[i], high[i], last[i] = i, -_END, _END, math.inf
     m, reach = n, 2.0
     for turn in range(_NEWTON_TURNS + 80):
         _from_logits(z, v, m)
@@ -132,18 +133,18 @@ def _hinv(
             z[i] = select(miss[i] != miss[i], math.nan, z[i] + move)
             v[i] = select(done, 0.0, 1.0)
         kept = 0
-        for i in range(m):
-            if v[i] == 0.0:
-                roots[rows[i]] = z[i]
-                continue
-            if kept < i:
-                rows[kept], x[kept], x[BLOCK + kept] = rows[i], x[i], x[BLOCK + i]
-                z[kept], target[kept], last[kept] = z[i], target[i], last[i]
-                low[kept], high[kept] = low[i], high[i]
-            kept += 1
+        for i in range(m):  # without a branch, which would be mispredicted every other row
+            roots[rows[i]], going[kept] = z[i], i
+            kept += v[i] != 0.0
+        for k in range(kept if kept < m else 0):
+            i = going[k]
+            rows[k], x[k], x[BLOCK + k] = rows[i], x[i], x[BLOCK + i]
+            z[k], target[k], last[k], low[k], high[k] = z[i], target[i], last[i], low[i], high[i]
         m, reach = kept, 2.0 * reach
         if not m:
             break
+    for i in range(m):
+        roots[rows[i]] = math.nan
     for i in range(n):
         roots[i] *= select(abs(roots[i]) > _END - 1e-9, math.inf, 1.0)
     _from_logits(roots, out, n)

@@ -34,7 +34,8 @@ def size(m: int) -> int:
 
 
 @inline
-def _table(par: Doubles, which: int) -> Doubles:
+def table(par: Doubles, which: int) -> Doubles:
+    """Return one of the tables."""
     side = int(par[0]) + 1
     return at(par, 1 + which * side * side)
 
@@ -101,19 +102,19 @@ def prepare(code: Longs, theta: Doubles, par: Doubles) -> None:
     m, count, k = level[NODES], level[COUNT], 0
     par[0] = m
     chosen, potentials = heap_longs(count + 1), heap(2 * m + count)
-    lam, cells = at(potentials, 2 * m), _table(par, CORNERS)
+    lam, cells = at(potentials, 2 * m), table(par, CORNERS)
     for b in range(count):
         if theta[b] != 0.0:
             chosen[k], lam[k], k = b, theta[b], k + 1
     if scale_afresh(level, chosen, k, lam, TOLERANCE, cells, potentials):
         for i in range(m):
-            row, shift = at(_table(par, LOG_DENSITY), i * (m + 1)), potentials[i]
+            row, shift = at(table(par, LOG_DENSITY), i * (m + 1)), potentials[i]
             for j in range(m):
                 row[j] = shift + potentials[m + j]
             add_exponent(level, chosen, k, lam, 1.0, i, row)
-        _cumulate(cells, m, m, 1, _table(par, ROWS))
-        _cumulate(cells, m, 1, m, _table(par, COLUMNS))
-        _corners(_table(par, ROWS), m, cells)
+        _cumulate(cells, m, m, 1, table(par, ROWS))
+        _cumulate(cells, m, 1, m, table(par, COLUMNS))
+        _corners(table(par, ROWS), m, cells)
     else:
         fill(at(par, 1), math.nan, code[N_PAR] - 1)
     release(chosen)
@@ -129,7 +130,7 @@ def _locate_all(u: Doubles, m: int, cells: Longs, below: Doubles, above: Doubles
 @kernel
 def logpdf(par: Doubles, u: Doubles, v: Doubles, out: Doubles, n: int) -> None:
     """Write the log density."""
-    m, values = int(par[0]), _table(par, LOG_DENSITY)
+    m, values = int(par[0]), table(par, LOG_DENSITY)
     rows, columns, below, above = stack_longs(BLOCK), stack_longs(BLOCK), stack(BLOCK), stack(BLOCK)
     _locate_all(u, m, rows, below, above, n)
     _locate_all(v, m, columns, below, above, n)
@@ -190,30 +191,30 @@ def _quantile(edges: Doubles, m: int, u: Doubles, w: Doubles, out: Doubles, n: i
 @kernel
 def h(par: Doubles, u: Doubles, v: Doubles, out: Doubles, n: int) -> None:
     """Write P(V <= v | U = u)."""
-    _conditional(_table(par, ROWS), int(par[0]), u, v, out, n)
+    _conditional(table(par, ROWS), int(par[0]), u, v, out, n)
 
 
 @kernel
 def hinv(par: Doubles, u: Doubles, w: Doubles, out: Doubles, n: int) -> None:
     """Write the v with h(u, v) = w."""
-    _quantile(_table(par, ROWS), int(par[0]), u, w, out, n)
+    _quantile(table(par, ROWS), int(par[0]), u, w, out, n)
 
 
 @kernel
 def h_swapped(par: Doubles, v: Doubles, u: Doubles, out: Doubles, n: int) -> None:
     """Write P(U <= u | V = v)."""
-    _conditional(_table(par, COLUMNS), int(par[0]), v, u, out, n)
+    _conditional(table(par, COLUMNS), int(par[0]), v, u, out, n)
 
 
 @kernel
 def hinv_swapped(par: Doubles, v: Doubles, w: Doubles, out: Doubles, n: int) -> None:
     """Write the u with h_swapped(v, u) = w."""
-    _quantile(_table(par, COLUMNS), int(par[0]), v, w, out, n)
+    _quantile(table(par, COLUMNS), int(par[0]), v, w, out, n)
 
 
 @kernel
 def _quadrant(par: Doubles, u: Doubles, v: Doubles, above: int, out: Doubles, n: int) -> None:
-    m, corners, above_u, above_v = int(par[0]), _table(par, CORNERS), bit(above, 0), bit(above, 1)
+    m, corners, above_u, above_v = int(par[0]), table(par, CORNERS), bit(above, 0), bit(above, 1)
     rows, columns, low_u, low_v = stack_longs(BLOCK), stack_longs(BLOCK), stack(BLOCK), stack(BLOCK)
     high_u, high_v, width = stack(BLOCK), stack(BLOCK), 1.0 / m
     _locate_all(u, m, rows, low_u, high_u, n)
