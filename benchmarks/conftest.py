@@ -1,5 +1,6 @@
 """Run with `pytest benchmarks` on an idle machine. The table at the end is the published one."""
 
+import math
 import time
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from fastcop.studies.timing import timings
 
 RACES, NOTES = [], []
+TURNS = 3  # the sides take turns, so that a slow spell of a shared machine falls on both
 
 
 def _show(seconds):
@@ -33,18 +35,19 @@ def race(benchmark):
             peer()
             first[name] = time.perf_counter() - began
         close = [name for name in peers if first[name] < 2.5 * min(first.values())]
-        best = {name: min(timings(peers[name], least=2)) * peer_scale for name in close}
-        one = timings(lambda: ours(1))
-        benchmark.pedantic(ours, args=(2,), rounds=max(5, min(200, 2 * len(one))))
-        two, fastest = benchmark.stats.stats.min, min(best, key=best.get)
+        best, one, two = dict.fromkeys(close, math.inf), math.inf, math.inf
+        for _ in range(TURNS):
+            for name in close:
+                best[name] = min(best[name], min(timings(peers[name], least=1)) * peer_scale)
+            one, two = min(one, *timings(lambda: ours(1))), min(two, *timings(lambda: ours(2)))
+        benchmark.pedantic(ours, args=(2,), rounds=max(3, min(200, int(0.3 / two))))
+        fastest = min(best, key=best.get)
         ratio = best[fastest] / two
-        benchmark.extra_info.update(peers=best, one_thread=min(one), ratio=ratio)
+        benchmark.extra_info.update(peers=best, one_thread=one, ratio=ratio)
         verdict = "" if target is None else f"{target:.3g}×" + (" missed" if ratio < target else "")
-        ratios = [
-            f"{r:.0f}×" if r >= 10 else f"{r:.2g}×" for r in (ratio, best[fastest] / min(one))
-        ]
+        ratios = [f"{r:.0f}×" if r >= 10 else f"{r:.2g}×" for r in (ratio, best[fastest] / one)]
         peer = f"{_show(best[fastest])} ({fastest})"
-        RACES.append([work, _show(two), _show(min(one)), peer, *ratios, verdict])
+        RACES.append([work, _show(two), _show(one), peer, *ratios, verdict])
         return ratio
 
     return run

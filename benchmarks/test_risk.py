@@ -78,7 +78,7 @@ def test_vine_interval(race):
             u, vine = make().sample(109, seeds=[seed]), make()
             pairs = zip(fit.model.margins.values(), u.T, thresholds, strict=True)
             q = [stats.genextreme.sf(level, *scipy_refit(m, column)) for m, column, level in pairs]
-            vine.fit(pv.to_pseudo_obs(u), num_threads=2)
+            vine.fit(pv.to_pseudo_obs(u), pv.FitControlsBicop(num_threads=2))
             # By symmetry this is the joint exceedance; 10,000 points give it to a few per cent.
             vine.cdf(np.array([q]), N=10_000, num_threads=2)
 

@@ -8,7 +8,7 @@ import pytest
 
 import fastcop as fc
 from fastcop._kernels import pool
-from fastcop.studies import estimator_study, gof_study, run_study
+from fastcop.studies import coverage_study, estimator_study, gof_study, run_study
 from fastcop.studies.timing import timings
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
@@ -29,17 +29,25 @@ def p_value(rng):
 
 
 STUDIES = {
-    "estimator_study, 40,000 Gumbel fits": partial(
-        estimator_study, fc.Gumbel(2), 100, n_replicates=40_000
+    "`estimator_study`, 300,000 Gumbel fits": partial(
+        estimator_study, fc.Gumbel(2), 100, n_replicates=300_000
     ),
-    "gof_study, 80 tests": partial(gof_study, fc.Gumbel(2), fc.Gumbel, 100, n_replicates=80),
-    "run_study on processes, 80 tests": partial(run_study, p_value, n_replicates=80),
+    "`gof_study`, 200 tests": partial(gof_study, fc.Gumbel(2), fc.Gumbel, 100, n_replicates=200),
+    "`coverage_study`, 200 intervals": partial(
+        coverage_study, MODEL, [200, 200], 76, n_replicates=200
+    ),
+    "`run_study` on processes, 200 tests": partial(run_study, p_value, n_replicates=200),
 }
 
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_two_cores_against_one(note, name):
-    one, two = (best(partial(STUDIES[name], n_jobs=n_jobs)) for n_jobs in (1, 2))
+    STUDIES[name](n_jobs=2)  # compiles, and starts the workers
+    turns = [
+        [timings(partial(STUDIES[name], n_jobs=n_jobs), least=1)[0] for n_jobs in (1, 2)]
+        for _ in range(4)
+    ]
+    one, two = map(min, zip(*turns, strict=True))
     result = f"{one / two:.2f}× ({one:.2f} s to {two:.2f} s); target 1.7×{verdict(one > 1.7 * two)}"
     note(f"two cores against one: {name}", result)
 
