@@ -45,10 +45,11 @@ def test_two_cores_against_one(note, name):
     STUDIES[name](n_jobs=2)  # compiles, and starts the workers
     turns = [
         [timings(partial(STUDIES[name], n_jobs=n_jobs), least=1)[0] for n_jobs in (1, 2)]
-        for _ in range(4)
+        for _ in range(7)
     ]
-    one, two = map(min, zip(*turns, strict=True))
-    result = f"{one / two:.2f}× ({one:.2f} s to {two:.2f} s); target 1.7×{verdict(one > 1.7 * two)}"
+    ratios = sorted(one / two for one, two in turns)
+    result = f"{ratios[3]:.2f}× ({ratios[0]:.2f} to {ratios[-1]:.2f}); target 1.7×"
+    result += verdict(ratios[3] >= 1.7)
     note(f"two cores against one: {name}", result)
 
 
