@@ -103,7 +103,7 @@ def kendall_cdf(copula: Copula, t: ArrayLike) -> Any:
     rest = levels[~direct]
     beyond, stderr = kendall_sf(copula, fold_arrays(rest, 1.0 - rest))
     values[~direct] = np.maximum(1.0 - beyond, rest)
-    if not is_pair(copula) and np.any((stderr > 0.0) & (rest < _LOWEST_SIMULATED)):
+    if np.any((stderr > 0.0) & (rest < _LOWEST_SIMULATED)) and not is_pair(copula):
         warn(
             f"Kendall's function of this {type(copula).__name__} is simulated, and below "
             f"t = {_LOWEST_SIMULATED} it may be wrong by a tenth or more"

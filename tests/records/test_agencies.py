@@ -91,7 +91,7 @@ def test_canada_with_a_column_for_each_month(write):
         for d in range(1, 32)
     ]
     flow = read_record(write(lines))
-    assert flow.index.equals(days) and flow.attrs["notes"] == []
+    assert list(flow.index) == list(days) and flow.attrs["notes"] == []
     np.testing.assert_array_equal(flow, np.arange(731) + 0.5)
 
 

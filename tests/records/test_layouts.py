@@ -91,7 +91,7 @@ LAYOUTS = {
 
 
 def assert_clean(flow):
-    assert flow.index.equals(DAYS)
+    assert list(flow.index) == list(DAYS)
     np.testing.assert_array_equal(flow, FLOWS)
 
 
@@ -160,7 +160,7 @@ def test_nines_that_could_be_flows_are_kept_and_pointed_out(write):
 
 def test_absent_days_are_gaps(write):
     flow = read_flow(write(PLAIN[:10] + PLAIN[13:]))
-    assert flow.index.equals(DAYS) and flow.isna().sum() == 3
+    assert list(flow.index) == list(DAYS) and flow.isna().sum() == 3
 
 
 def test_a_blank_in_aligned_text_stays_in_its_column(write):
