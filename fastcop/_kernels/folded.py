@@ -62,7 +62,7 @@ def from_logit(y: float) -> float:
 
 def unfold(s: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return p for an array, in NumPy; unfold(-s) is 1 - p."""
-    return np.where(np.signbit(s), 1.0 + s, s)
+    return np.asarray(s + np.signbit(s))  # `where` would mispredict every other sign
 
 
 def fold_arrays(p: NDArray[np.float64], q: NDArray[np.float64]) -> NDArray[np.float64]:

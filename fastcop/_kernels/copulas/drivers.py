@@ -28,6 +28,17 @@ def to_block(rows: Doubles, block: Doubles, d: int, n: int) -> None:
 
 
 @kernel
+def _to_rows(block: Doubles, rows: Doubles, d: int, n: int) -> None:
+    if d == 2:
+        for i in range(n):
+            rows[2 * i], rows[2 * i + 1] = block[i], block[BLOCK + i]
+        return
+    for i in range(n):
+        for j in range(d):
+            rows[i * d + j] = block[j * BLOCK + i]
+
+
+@kernel
 def sample_rows(code: Longs, par: Doubles, key: int, row: int, out: Doubles, n: int) -> None:
     """Write n rows of plain uniforms, starting at `row` of the key's first stream."""
     d = code[DIM]
@@ -73,9 +84,7 @@ def evaluate_rows(slot: int, code: Longs, par: Doubles, u: Doubles, out: Doubles
             program.evaluate(slot, code, par, block, at(out, start), m)
             continue
         program.evaluate(slot, code, par, block, result, m)
-        for i in range(m):
-            for j in range(d):
-                out[(start + i) * d + j] = result[j * BLOCK + i]
+        _to_rows(result, at(out, start * d), d, m)
     release(block)
 
 

@@ -204,6 +204,12 @@ def _strip(context: Longs, t: Doubles, out: Doubles, n: int) -> None:
         out[i] = lower(numbers[2] * out[i])
 
 
+@inline
+def _within_bounds(value: float, p: float, q: float) -> float:
+    """Keep rounding from carrying a probability past the Frechet bounds."""
+    return minimum(maximum(value, 0.0), minimum(p, q))
+
+
 @kernel
 def quadrant(
     code: Longs, par: Doubles, block: Doubles, above: int, atol: float, out: Doubles, n: int
@@ -214,29 +220,31 @@ def quadrant(
     sign_u, sign_v = 1.0 - 2.0 * above_u, 1.0 - 2.0 * above_v
     by_sf = above_u + above_v == 2 and code[SF] != 0
     call_pair(code[SF] if by_sf else code[CDF], par, u, v, out, n)
-    context, numbers = stack_longs(3), stack(3)
-    context[1], context[2] = location(par), location(numbers)
+    derived, alike = above_u + above_v > 0 and not by_sf, above_u == above_v
+    least_error, doubtful = from_bits(code[CDF_ERROR]), 0
     for i in range(n):
         p, q = lower(sign_u * u[i]), lower(sign_v * v[i])
-        value, error = out[i], from_bits(code[CDF_ERROR])
-        if above_u + above_v and not by_sf:
-            error += 4e-15 * (1.0 if above_u == above_v else select(above_u == 1, q, p))
-            if above_u == above_v:
-                value += p - lower(v[i])
-            else:
-                value = select(above_u == 1, q, p) - value
-        if p == 0.0 or q == 0.0 or upper(sign_u * u[i]) == 0.0 or upper(sign_v * v[i]) == 0.0:
-            value = minimum(p, q)
-        elif value != value or (error > maximum(1e-10 * value, atol) and error > 0.0):
-            # Integrating over the rarer side keeps the mass near the end of the range.
-            swap = q < p
+        strip = select(above_u == 1, q, p)
+        other = select(alike, out[i] + (p - lower(v[i])), strip - out[i])
+        value = select(derived, other, out[i])
+        error = least_error + select(derived, 4e-15 * select(alike, 1.0, strip), 0.0)
+        lost = (error > maximum(1e-10 * value, atol)) & (error > 0.0) | (value != value)
+        edge = (
+            (minimum(p, q) == 0.0) | (upper(sign_u * u[i]) == 0.0) | (upper(sign_v * v[i]) == 0.0)
+        )
+        out[i] = select(edge, minimum(p, q), select(lost, math.nan, _within_bounds(value, p, q)))
+        doubtful += lost
+    context, numbers = stack_longs(3), stack(3)
+    context[1], context[2] = location(par), location(numbers)
+    for i in range(n if doubtful else 0):
+        if out[i] != out[i]:
+            p, q = lower(sign_u * u[i]), lower(sign_v * v[i])
+            swap = q < p  # integrating over the rarer side keeps the mass near the end of the range
             context[0] = code[H_SWAPPED] if swap else code[H]
             numbers[0] = u[i] if swap else v[i]
             numbers[1], numbers[2] = (sign_v, sign_u) if swap else (sign_u, sign_v)
             end = sign_v * v[i] if swap else sign_u * u[i]
-            value = integrate(address_of(_strip), context, end, 1e-9, atol)
-        # Rounding may not carry the result past the Frechet bounds.
-        out[i] = minimum(maximum(value, 0.0), minimum(p, q))
+            out[i] = _within_bounds(integrate(address_of(_strip), context, end, 1e-9, atol), p, q)
 
 
 @inline
