@@ -11,12 +11,12 @@ N = 10**6
 PAIRS = [fc.Clayton(2), fc.Gumbel(2), fc.Frank(5), fc.Gaussian(0.7), fc.StudentT(0.7, 4.5)]
 
 
-def race_workload(race, label, work):
+def race_workload(race, label, work, target=10):
     peers = {
         name: partial(run, 2) for name, run in work.algorithms.items() if name != workloads.OURS
     }
     ours = work.algorithms[workloads.OURS]
-    race(label, ours, peers, target=10)
+    race(label, ours, peers, target=target)
     assert not work.fault(ours(2))
 
 
@@ -29,3 +29,13 @@ def test_sample(race, copula):
 def test_log_density(race):
     work = workloads.peer_densities(fc.Gumbel(2), N, seed=0, threads=2)
     race_workload(race, "1e6 log densities, Gumbel", work)
+
+
+def test_a_small_sample(race):
+    work = workloads.peer_samplers(fc.Gumbel(2), 100, seed=0, threads=1)
+    race_workload(race, "100 pairs, Gumbel", work, target=None)
+
+
+def test_a_few_log_densities(race):
+    work = workloads.peer_densities(fc.Gumbel(2), 100, seed=0, threads=1)
+    race_workload(race, "100 log densities, Gumbel", work, target=None)

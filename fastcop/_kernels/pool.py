@@ -102,7 +102,7 @@ def map_ranges(
     edges vary between runs: a task's results must not depend on them. A `label` names the job
     in progress reports.
     """
-    threads = thread_count(n_jobs)
+    threads = 1 if n <= grain and n_jobs is None else thread_count(n_jobs)
     if n <= grain:
         return [task(0, n)] if n else []
     threads = min(threads, -(-n // grain))

@@ -275,7 +275,15 @@ class Copula(ABC):
         self, *operations: str, sampler: str = "auto", options: Mapping[str, Any] | None = None
     ) -> Code:
         """Return the code for some operations. It holds addresses, so it must not be pickled."""
-        return self._layout(Job(frozenset(operations), sampler, options or {}))
+        if options or "refit" in operations:
+            return self._layout(Job(frozenset(operations), sampler, options or {}))
+        # Laying it out takes longer than drawing a thousand pairs.
+        codes, key = self.__dict__.setdefault("_codes", {}), (sampler, *operations)
+        if key not in codes:
+            code = self._layout(Job(frozenset(operations), sampler))
+            code.flags.writeable = False
+            codes[key] = code
+        return codes[key]
 
     def _prepare(self, code: Code) -> Array:
         """Return the constants that go with a code of this copula."""

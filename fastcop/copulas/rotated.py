@@ -108,7 +108,7 @@ class Rotated(Copula):
         return type(self)(self.base._with_theta(theta), self.rotation)
 
     def _layout(self, job: Job) -> Code:
-        code = self.base._layout(job).copy()
+        code = self.base._layout(job)
         code[program.FLIPS] = self._mask
         return code
 

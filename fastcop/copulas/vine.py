@@ -385,12 +385,7 @@ class Vine(Copula):
         return twin
 
     def _layout(self, job: Job) -> Code:
-        if "refit" in job:
-            return vine_code(self.edges, self.order, job)
-        key = (job.operations, job.sampler)
-        if key not in self._codes:
-            self._codes[key] = vine_code(self.edges, self.order, job)
-        return self._codes[key].copy()
+        return vine_code(self.edges, self.order, job)
 
     def _margin(self, columns: Sequence[int]) -> Copula | None:
         if sampling_order(self.trees, opening=columns) is None:
