@@ -3,7 +3,7 @@
 import math
 
 from fastcop._kernels import coefficients
-from fastcop._kernels.arithmetic import fma, maximum, minimum, polynomial
+from fastcop._kernels.arithmetic import bits, fma, from_bits, maximum, minimum, polynomial
 from fastcop._kernels.jit import BLOCK, Doubles, inline, kernel
 from fastcop._kernels.memory import at, stack
 from fastcop._kernels.philox import uniform_pairs
@@ -25,7 +25,10 @@ def normal_cdf(z: float) -> float:
     size = minimum(abs(z), 40.0)
     square = size * size
     # The rounding error of the square would be magnified z^2 / 2 times by the exponential.
-    gauss = exp(-0.5 * square) * fma(fma(size, size, -square), -0.5, 1.0)
+    # The leading half squares exactly, also on a processor that does not fuse `fma`.
+    head = from_bits(bits(size) & -(1 << 27))
+    error = fma(size - head, size + head, fma(head, head, -square))
+    gauss = exp(-0.5 * square) * fma(error, -0.5, 1.0)
     return math.copysign(gauss * scaled_tail(size), -z)
 
 
