@@ -12,6 +12,7 @@ from fastcop._base.results import GofResult, Printable, Selection
 from fastcop._base.uncertainty import MONTE_CARLO, SHORT_RECORD
 from fastcop._version import __version__
 from fastcop.analysis.tables import as_text
+from fastcop.copulas.rotated import unrotated
 from fastcop.inference.screening import Screening
 from fastcop.risk.bootstrap import BootstrapDraws
 from fastcop.risk.fitting import JointFit
@@ -71,7 +72,7 @@ class JointAnalysis(Printable):
         fit, rows = self.fit.copula_fit, getattr(self.fit.copula_selection, "rows", ())
         return {
             "variables": self.fit.model.names,
-            "family": getattr(fit.model, "base", fit.model).name,
+            "family": unrotated(fit.model).name,
             "rotation": getattr(fit.model, "rotation", 0),
             "description": str(fit.model),
             "params": fit.params,

@@ -15,6 +15,7 @@ from fastcop._kernels.folded import fold_arrays, unfold
 from fastcop._kernels.inference import level_curve
 from fastcop.copulas.base import Copula
 from fastcop.copulas.kendall_simulation import REPEATS, simulated_sf
+from fastcop.copulas.rotated import unrotated
 
 _RTOL = 1e-8
 _ROUGH_RTOL = 1e-4  # it bounds a rule of half the order; the results are good to about 1e-7
@@ -38,7 +39,7 @@ def _simplest(copula: Copula) -> Copula:
 
 def attainable(copula: Copula) -> float:
     """Return the relative error below which an integral along level curves would take minutes."""
-    return _COARSEST_RTOL if getattr(getattr(copula, "base", copula), "_is_jagged", False) else 0.0
+    return _COARSEST_RTOL if getattr(unrotated(copula), "_is_jagged", False) else 0.0
 
 
 def _integrate(
@@ -72,7 +73,7 @@ def _along_curves(copula: Copula, t: Array, above: bool, rtol: float = _RTOL) ->
 
 
 def kendall_sf(copula: Copula, t: Array, *, rough: bool = False) -> tuple[Array, Array]:
-    """Return 1 - K at a 1-D array of folded levels, and its error, which is 0 if negligible.
+    """Return 1 - K at a 1-D array of folded levels, and its standard error, 0 unless simulated.
 
     A simulation has a fixed seed. `rough` settles for six digits of an integral.
     """
@@ -80,8 +81,7 @@ def kendall_sf(copula: Copula, t: Array, *, rough: bool = False) -> tuple[Array,
     if closed_form := getattr(copula, "_kendall_sf", None):
         return closed_form(t), np.zeros(len(t))
     if is_pair(copula):
-        value = _along_curves(copula, t, True, _ROUGH_RTOL if rough else _RTOL)
-        return value, attainable(copula) * value
+        return _along_curves(copula, t, True, _ROUGH_RTOL if rough else _RTOL), np.zeros(len(t))
     estimates = simulated_sf(copula, t)
     value = np.minimum(estimates.mean(axis=0), unfold(-t))
     return value, estimates.std(axis=0, ddof=1) / math.sqrt(REPEATS)
@@ -103,7 +103,7 @@ def kendall_cdf(copula: Copula, t: ArrayLike) -> Any:
     rest = levels[~direct]
     beyond, stderr = kendall_sf(copula, fold_arrays(rest, 1.0 - rest))
     values[~direct] = np.maximum(1.0 - beyond, rest)
-    if np.any((stderr > 0.0) & (rest < _LOWEST_SIMULATED)) and not is_pair(copula):
+    if np.any((stderr > 0.0) & (rest < _LOWEST_SIMULATED)):
         warn(
             f"Kendall's function of this {type(copula).__name__} is simulated, and below "
             f"t = {_LOWEST_SIMULATED} it may be wrong by a tenth or more"
@@ -140,15 +140,15 @@ def kendall_level(copula: Copula, p: float) -> float:
     from scipy.optimize import brentq
 
     p = checks.number("the probability beyond a Kendall level", p, 0.0, 1.0)
-    inexact = False
+    simulated = False
 
     def level(x: float) -> float:  # x is the logit of 1 - t
         return math.copysign(1.0 / (1.0 + math.exp(abs(x))), x)
 
     def miss(x: float) -> float:
-        nonlocal inexact
+        nonlocal simulated
         value, stderr = kendall_sf(copula, np.array([level(x)]))
-        inexact |= bool(stderr[0])
+        simulated |= bool(stderr[0])
         return math.log(max(value[0], 1e-320) / p)
 
     # 1 - K(t) <= 1 - t, so the root is above the logit of p.
@@ -158,4 +158,5 @@ def kendall_level(copula: Copula, p: float) -> float:
         if high > 700.0:
             raise ValueError(f"no level of {copula} that a double can hold is exceeded with {p=}")
         low, high = high, min(high + max(1.0, 0.5 * abs(high)), 701.0)
-    return level(brentq(miss, low, high, xtol=max(1e-5, attainable(copula)) if inexact else 1e-12))
+    xtol = max(1e-5 if simulated else 1e-12, attainable(copula))
+    return level(brentq(miss, low, high, xtol=xtol))

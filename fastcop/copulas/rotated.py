@@ -38,6 +38,11 @@ def rotate(copula: Copula, degrees: int) -> Copula:
     return Rotated(copula, _DEGREES[mask]) if mask else copula
 
 
+def unrotated(copula: Copula) -> Copula:
+    """Return a copula without its rotation."""
+    return copula.base if isinstance(copula, Rotated) else copula
+
+
 class Rotated(Copula):
     """A copula with some variables reflected, as `Copula.rotate` returns it.
 

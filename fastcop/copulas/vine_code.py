@@ -10,7 +10,8 @@ from fastcop.copulas import engine
 from fastcop.copulas.engine import Code, Job
 from fastcop.copulas.independence import Independence
 from fastcop.copulas.parameters import as_integers, likelihood_settings
-from fastcop.copulas.vine_edges import Binned, Edge, pieces, unrotated
+from fastcop.copulas.rotated import unrotated
+from fastcop.copulas.vine_edges import Binned, Edge, pieces
 from fastcop.copulas.vine_families import edge_options, estimated, require_parametric
 from fastcop.copulas.vine_plans import Plan
 

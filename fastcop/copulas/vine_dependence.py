@@ -11,9 +11,10 @@ from fastcop._kernels.folded import unfold
 from fastcop.copulas.base import Copula, TailDependence
 from fastcop.copulas.kendall_simulation import lattice
 from fastcop.copulas.ranks import tau_matrix
+from fastcop.copulas.rotated import unrotated
 from fastcop.copulas.vine import Vine
 from fastcop.copulas.vine_columns import Columns
-from fastcop.copulas.vine_edges import Binned, pieces, unrotated
+from fastcop.copulas.vine_edges import Binned, pieces
 
 _POINTS = 2**15
 _LEVELS = (1e-50, 1e-100)

@@ -10,12 +10,7 @@ from numpy.typing import ArrayLike
 from fastcop._base import checks
 from fastcop.copulas.base import Copula
 from fastcop.copulas.bivariate import PairFamily
-from fastcop.copulas.rotated import Rotated
-
-
-def unrotated(copula: Copula) -> Copula:
-    """Return a copula without its rotation."""
-    return copula.base if isinstance(copula, Rotated) else copula
+from fastcop.copulas.rotated import Rotated, unrotated
 
 
 def _pair_copula(copula: Any) -> Copula:

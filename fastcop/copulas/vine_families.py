@@ -8,7 +8,7 @@ from fastcop.copulas.bivariate import INVERSIONS, PairFamily
 from fastcop.copulas.elliptical import Elliptical
 from fastcop.copulas.parameters import Parameter
 from fastcop.copulas.registry import FAMILIES
-from fastcop.copulas.vine_edges import unrotated
+from fastcop.copulas.rotated import unrotated
 
 Families: TypeAlias = dict[type[Copula], dict[str, Any]]
 

@@ -8,7 +8,7 @@ from fastcop._kernels.vine import outer_pair
 from fastcop.copulas import engine
 from fastcop.copulas.base import Copula, TailDependence
 from fastcop.copulas.engine import Code, Job
-from fastcop.copulas.vine_edges import unrotated
+from fastcop.copulas.rotated import unrotated
 
 _KERNELS = {"logpdf": outer_pair.logpdf, "forward": pair.forward, "orthant": outer_pair.probability}
 

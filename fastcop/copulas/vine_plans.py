@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from fastcop._kernels.copulas import pair
 from fastcop.copulas.independence import Independence
-from fastcop.copulas.vine_edges import Edge, pieces, unrotated
+from fastcop.copulas.rotated import unrotated
+from fastcop.copulas.vine_edges import Edge, pieces
 from fastcop.copulas.vine_structure import span
 
 _NONE: frozenset[int] = frozenset()

@@ -24,6 +24,7 @@ from fastcop.copulas.engine import Code
 from fastcop.copulas.estimation import fit_uniforms, uniform_columns
 from fastcop.copulas.kendall_simulation import lattice
 from fastcop.copulas.ranks import rank_columns
+from fastcop.copulas.rotated import unrotated
 from fastcop.inference.copula_candidates import named
 from fastcop.inference.copula_multiplier import multiplier_null
 
@@ -128,7 +129,7 @@ def _fitted(subject: Any, x: ArrayLike, options: dict[str, Any]) -> tuple[FitRes
         u = uniforms_of(subject, x)
     if subject.method == "mcmc":  # the data must meet the estimator that the replicates meet
         model = subject.model
-        family, rotation = type(getattr(model, "base", model)), getattr(model, "rotation", 0)
+        family, rotation = type(unrotated(model)), getattr(model, "rotation", 0)
         subject = fit_uniforms(family, u, subject.details["options"], rotation)
     if not subject.converged:
         raise DataError(f"the fit of {subject.model} did not converge, so it cannot be tested")

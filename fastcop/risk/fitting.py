@@ -20,6 +20,7 @@ from fastcop.copulas.bivariate import PairFamily
 from fastcop.copulas.estimation import fit_uniforms
 from fastcop.copulas.parameters import as_integers
 from fastcop.copulas.ranks import rank_columns
+from fastcop.copulas.rotated import unrotated
 from fastcop.inference.copula_selection import rank_copulas
 from fastcop.inference.margin_selection import select_margin
 from fastcop.margins.registry import family_of
@@ -115,7 +116,7 @@ def _free_parameters(
     model: JointModel, fits: Sequence[FitResult[Any]], fixed: Any
 ) -> tuple[int, ...]:
     """Describe every estimated parameter to the kernel of the joint likelihood."""
-    copula = getattr(model.copula, "base", model.copula)
+    copula = unrotated(model.copula)
     if not isinstance(copula, PairFamily):
         raise ValueError(f"method='ml' does not take a {type(copula).__name__}; use method='ifm'")
     declared = list(copula._domain(copula.dim))

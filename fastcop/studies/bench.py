@@ -24,6 +24,7 @@ from fastcop._version import __version__
 from fastcop.copulas.base import Copula
 from fastcop.copulas.elliptical import Gaussian, StudentT
 from fastcop.copulas.registry import FAMILIES
+from fastcop.copulas.rotated import unrotated
 from fastcop.studies import workloads
 from fastcop.studies.engine import axis
 from fastcop.studies.meter import Meter
@@ -214,7 +215,7 @@ def _race(suite: str, work: Workload, threads: int, seconds: float) -> list[dict
     case: dict[str, Any] = {
         "suite": suite,
         "task": work.task,
-        "family": getattr(copula, "base", copula).name + (f"-{rotation}" if rotation else ""),
+        "family": unrotated(copula).name + (f"-{rotation}" if rotation else ""),
         "dim": copula.dim,
         "tau": round(float(tau[np.triu_indices(copula.dim, 1)].mean() if tau.ndim else tau), 6),
         "n": work.n,

@@ -17,6 +17,7 @@ from fastcop.copulas.base import Copula
 from fastcop.copulas.bivariate import PairFamily
 from fastcop.copulas.elliptical import Elliptical
 from fastcop.copulas.estimation import fit_uniforms, uniform_columns
+from fastcop.copulas.rotated import unrotated
 from fastcop.inference import copula_gof
 from fastcop.inference.gof import gof_test
 from fastcop.margins import resampling
@@ -47,10 +48,6 @@ def span_rows(span: Span, values: Mapping[str, Array], status: Any) -> Rows:
     return Rows(span.first, len(status), columns | {"boundary": status == BOUNDARY}, errors)
 
 
-def _unrotated(copula: Copula) -> Copula:
-    return getattr(copula, "base", copula)
-
-
 def margin_estimator(margin: Any, method: str) -> FamilyEstimator:
     """Return a family's estimator; a bound that `fit` takes as given is the true one."""
     if not isinstance(margin, Margin):
@@ -62,7 +59,7 @@ def margin_estimator(margin: Any, method: str) -> FamilyEstimator:
 
 def copula_options(copula: Copula, method: str, fixed: Sequence[str] = ()) -> dict[str, Any]:
     """Check that compiled code can refit a copula in this way, and return the fit's options."""
-    base, options = _unrotated(copula), {"method": method}
+    base, options = unrotated(copula), {"method": method}
     if not isinstance(base, PairFamily):
         checks.choice(f"the method for a {type(base).__name__}", method, ("mpl", "ml"))
         if fixed:
@@ -75,7 +72,7 @@ def copula_options(copula: Copula, method: str, fixed: Sequence[str] = ()) -> di
 
 
 def _theta_names(copula: Copula) -> list[str]:
-    base = _unrotated(copula)
+    base = unrotated(copula)
     if isinstance(base, Elliptical) and base.dim > 2:
         pairs = itertools.combinations(range(base.dim), 2)
         return [f"corr[{j},{k}]" for j, k in pairs] + list(base.params)[1:]
@@ -172,7 +169,7 @@ class Tests:
         if isinstance(truth, Margin):
             return None if options.get("resolution") else fit.details["estimator"]
         in_python = "cdf_nodes" in fit.details or options.get("bootstrap") == "multiplier"
-        chosen = fit.method != "none" and not isinstance(_unrotated(fit.model), PairFamily)
+        chosen = fit.method != "none" and not isinstance(unrotated(fit.model), PairFamily)
         return None if in_python or chosen else (fit.model, pilot.name, fit.details.get("options"))
 
     def __call__(self, span: Span, cell: Cell) -> Rows:

@@ -16,8 +16,9 @@ from fastcop._base.status import FAILED
 from fastcop._kernels.copulas import program
 from fastcop.copulas.estimation import fit_uniforms
 from fastcop.copulas.mininfo import MinInfo
+from fastcop.copulas.rotated import unrotated
 from fastcop.copulas.vine import Vine
-from fastcop.copulas.vine_edges import Binned, unrotated
+from fastcop.copulas.vine_edges import Binned
 from fastcop.copulas.vine_structure import span
 from tests.copulas.vines import BEAS, BINNED, BINS, TURNED, in_pyvinecopulib, random_vine
 

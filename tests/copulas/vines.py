@@ -3,8 +3,9 @@
 import numpy as np
 
 from fastcop import Clayton, Frank, Gaussian, Gumbel, Independence, StudentT
+from fastcop.copulas.rotated import unrotated
 from fastcop.copulas.vine import Vine
-from fastcop.copulas.vine_edges import Binned, unrotated
+from fastcop.copulas.vine_edges import Binned
 from fastcop.copulas.vine_structure import spanning_tree
 
 BEAS = Vine.dvine(
