@@ -106,7 +106,10 @@ class Ensemble:
 
     def _by_margin(self, columns: Columns) -> bool:
         copula = self.model.copula
-        return bool(margin_of(copula, columns) or copula._integrated_margin(columns))
+        if margin_of(copula, columns):
+            return True
+        # A whole orthant kernel does the same integral, with nothing to lay out anew.
+        return not copula._has_orthant and bool(copula._integrated_margin(columns))
 
     def _whole_orthant(self, points: Array, above: int) -> Array:
         return self.model.copula._orthant(points[0], above, self.n_jobs)[None]
