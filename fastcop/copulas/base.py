@@ -277,13 +277,17 @@ class Copula(ABC):
         """Return the code for some operations. It holds addresses, so it must not be pickled."""
         if options or "refit" in operations:
             return self._layout(Job(frozenset(operations), sampler, options or {}))
-        # Laying it out takes longer than drawing a thousand pairs.
-        codes, key = self.__dict__.setdefault("_codes", {}), (sampler, *operations)
-        if key not in codes:
+        key = (sampler, *operations)
+        if key not in self._codes:
             code = self._layout(Job(frozenset(operations), sampler))
             code.flags.writeable = False
-            codes[key] = code
-        return codes[key]
+            self._codes[key] = code
+        return self._codes[key]
+
+    @functools.cached_property
+    def _codes(self) -> dict[tuple[Any, ...], Code]:
+        """The codes so far, since laying one out takes longer than drawing a thousand pairs."""
+        return {}
 
     def _prepare(self, code: Code) -> Array:
         """Return the constants that go with a code of this copula."""

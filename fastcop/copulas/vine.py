@@ -10,16 +10,13 @@ from numpy.typing import ArrayLike
 from fastcop._base import checks
 from fastcop._base.checks import Array, Seed
 from fastcop._base.results import FitResult
-from fastcop._kernels.folded import unfold
-from fastcop._kernels.vmath import TINY
-from fastcop.copulas import engine, vine_structure
+from fastcop.copulas import vine_conditional, vine_structure
 from fastcop.copulas.base import Copula, TailDependence
 from fastcop.copulas.engine import Code, Job
-from fastcop.copulas.independence import Independence
 from fastcop.copulas.vine_code import vine_code
 from fastcop.copulas.vine_edges import Binned, Edge, edge_copula, piece_labels, pieces, transposed
 from fastcop.copulas.vine_outer_pair import OuterPair
-from fastcop.copulas.vine_structure import Names, Trees, column_of, listed, sampling_order, span
+from fastcop.copulas.vine_structure import Names, Trees, listed, sampling_order, span
 
 Variable = int | str
 
@@ -67,7 +64,6 @@ class Vine(Copula):
     trees: Trees
     names: Names
     order: tuple[int, ...]
-    _codes: dict[Any, Code]
 
     def __init__(
         self,
@@ -89,7 +85,7 @@ class Vine(Copula):
                 f"this vine cannot be sampled in the order {list(wish)}; "
                 f"the nearest that its trees allow is {list(possible or ())}"
             )
-        self._set(dim=dim, trees=checked, names=labels, order=possible, _codes={})
+        self._set(dim=dim, trees=checked, names=labels, order=possible)
 
     @classmethod
     def dvine(
@@ -298,50 +294,7 @@ class Vine(Copula):
         ndarray of shape (n, dim)
             The given columns hold the given values.
         """
-        n = checks.count("n", n)
-        if not isinstance(given, Mapping):
-            raise ValueError(f"given must be a dict from variables to probabilities, not {given!r}")
-        values = {}
-        for variable, value in given.items():
-            level = checks.floats(f"given[{variable!r}]", value)
-            if level.shape not in ((), (n,)) or not np.all((level > 0.0) & (level < 1.0)):
-                raise ValueError(
-                    f"given[{variable!r}] must be a probability strictly between 0 and 1, or "
-                    f"{n} of them, not {value!r}; a margin's cdf turns a value into one"
-                )
-            values[column_of(variable, self.names, self.dim)] = level
-        if len(values) < len(given):
-            raise ValueError(f"given names a variable twice: {list(given)}")
-        w = Independence(self.dim).sample(n, rng=rng, n_jobs=n_jobs)
-        for j, level in values.items():
-            w[:, j] = level
-        u = unfold(self._complete(w, sorted(values), n_jobs))
-        return np.clip(u, TINY, 1.0 - 2.0**-53, out=u)  # as every sampler rounds inward
-
-    def _complete(self, w: Array, known: Sequence[int], n_jobs: int | None = None) -> Array:
-        """Keep the `known` columns of folded rows, and turn the other uniforms into draws."""
-        key = ("given", *known)
-        if key not in self._codes:
-            order = sampling_order(self.trees, opening=known, wish=self.order)
-            if order is None:
-                raise ValueError(self._cannot_condition(known))
-            self._codes[key] = vine_code(self.edges, order, Job(frozenset({"inverse"})), len(known))
-        code = self._codes[key]
-        u = engine.evaluate("inverse", code, self._prepare(code), w, n_jobs)
-        return engine.require_numbers(u, w, "a conditional draw of this Vine")
-
-    def _cannot_condition(self, known: Sequence[int]) -> str:
-        def show(columns: Iterable[int]) -> list[Variable]:
-            return [self.names[j] if self.names else j for j in columns]
-
-        sets = [show(sorted(span(e))) for e in self.edges if e.tree + 1 == len(known)]
-        order = show([*known, *(j for j in self.order if j not in known)])
-        return (
-            f"this vine cannot be sampled given {show(known)}: the given variables must be a "
-            f"vine by themselves, as any one is and as those of any edge are"
-            f"{': ' + ', '.join(map(str, sets[:10])) if sets else ''}. "
-            f"Vine.fit(x, structure='dvine', order={order}) fits one that can"
-        )
+        return vine_conditional.sample(self, n, given, rng, n_jobs)
 
     @property
     def _arguments(self) -> dict[str, Any]:
@@ -381,7 +334,7 @@ class Vine(Copula):
         # A bootstrap does this for every replicate, and the structure needs no second check.
         twin = object.__new__(type(self))
         trees = tuple(tuple(map(renew, tree)) for tree in self.trees)
-        twin._set(dim=self.dim, trees=trees, names=self.names, order=self.order, _codes={})
+        twin._set(dim=self.dim, trees=trees, names=self.names, order=self.order)
         return twin
 
     def _layout(self, job: Job) -> Code:

@@ -14,6 +14,7 @@ from fastcop.copulas.ranks import tau_matrix
 from fastcop.copulas.rotated import unrotated
 from fastcop.copulas.vine import Vine
 from fastcop.copulas.vine_columns import Columns
+from fastcop.copulas.vine_conditional import complete
 from fastcop.copulas.vine_edges import Binned, pieces
 
 _POINTS = 2**15
@@ -53,7 +54,7 @@ def _beyond(vine: Vine, j: int, level: float) -> Array:
     """Return P(U_k beyond a folded level | U_j beyond it) for each k."""
     w = _net(vine.dim).copy()
     w[:, j] *= level
-    u = vine._complete(w, [j])
+    u = complete(vine, w, [j])
     return np.mean(unfold(u if level > 0.0 else -u) <= abs(level), axis=0)
 
 
