@@ -18,7 +18,7 @@ from fastcop.risk.model import JointModel
 from fastcop.risk.refitting import Refitter
 from fastcop.risk.uncertainty import Interval
 
-JACKKNIFE_GROUPS = 100
+_JACKKNIFE_GROUPS = 100
 _HANDS = 32  # the combinations of rival margins that go with one copula
 
 
@@ -70,10 +70,14 @@ def resample(
     return Share(refitter, rows[kept], kept % len(refitter.sources), *counts)
 
 
+def jackknife_groups(n: int) -> int:
+    """Return how many fits the jackknife of n events has."""
+    return min(n, _JACKKNIFE_GROUPS)
+
+
 def jackknife(refitter: Refitter, n_jobs: int | None) -> Array:
     """Fit the record with each event, or each of 100 groups of events, left out."""
-    n = refitter.data.shape[1]
-    groups = min(n, JACKKNIFE_GROUPS)
+    groups = jackknife_groups(refitter.data.shape[1])
     pieces = pool.map_ranges(
         functools.partial(refitter.leave_out, groups), groups, grain=8, n_jobs=n_jobs
     )

@@ -32,6 +32,7 @@ from fastcop.studies.engine import Span
 from fastcop.studies.rows import Cell, Rows
 from fastcop.studies.study import call_each
 
+RULED_OUT = "the fit rules the condition out"
 _PILOT, _TRIES = 500, 5
 
 
@@ -236,22 +237,24 @@ class Refits:
         shape = np.zeros((self.model.dim, n))  # parametric replicates read only its length
         return Refitter(self.model, shape, self.method, self._estimators(), self._options)
 
-    def periods(self, rows: Array) -> Array:
-        """Answer the question for each fitted row."""
-        if not len(rows):
-            return np.empty(0)
-        query = Query.of(self.model.names, self.x, **self.question)
-        p = periods.probability(Replicates(self.model, rows, self._estimators(), 1), query)
-        return periods.to_period(p[:, 0], self.model.events_per_year)
+    def periods(self, rows: Array, fitted: Any) -> Array:
+        """Answer the question for the rows that are `fitted`, and give NaN for the others."""
+        years = np.full(fitted.shape, np.nan)
+        if fitted.any():
+            query = Query.of(self.model.names, self.x, **self.question)
+            members = Replicates(self.model, rows[fitted], self._estimators(), 1)
+            p = periods.probability(members, query)
+            years[fitted] = periods.to_period(p[:, 0], self.model.events_per_year)
+        return years
 
     def __call__(self, span: Span, cell: Cell) -> Rows:
         """Estimate the period from each record of a span."""
         rows, status = self.refitter(cell["n"]).replicates(
             True, span_key(span), span.start, span.stop
         )
-        years, fitted = np.full(len(rows), np.nan), status != FAILED
-        years[fitted] = self.periods(rows[fitted])
+        fitted = status != FAILED
+        years = self.periods(rows, fitted)
         found = span_rows(span, {"estimate": years}, status)
         undefined = span.first + np.flatnonzero(fitted & np.isnan(years))
-        found.errors |= dict.fromkeys(undefined.tolist(), "the fit rules the condition out")
+        found.errors |= dict.fromkeys(undefined.tolist(), RULED_OUT)
         return found

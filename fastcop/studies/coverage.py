@@ -12,8 +12,9 @@ from fastcop._kernels.margins.interface import WIDTH
 from fastcop._kernels.studies import coverage
 from fastcop.margins import levels
 from fastcop.margins.base import Margin
+from fastcop.margins.resampling import Grid
 from fastcop.risk import resampling
-from fastcop.studies.blocks import Refits, margin_estimator, span_key, span_rows
+from fastcop.studies.blocks import RULED_OUT, Refits, margin_estimator, span_key, span_rows
 from fastcop.studies.engine import Span
 from fastcop.studies.rows import Cell, Rows
 
@@ -48,22 +49,22 @@ class PeriodIntervals:
     def __call__(self, span: Span, cell: Cell) -> Rows:
         """Compute a span."""
         refitter, n, rest = self.refits.refitter(cell["n"]), cell["n"], 1 + self.n_resamples
-        groups = min(n, resampling.JACKKNIFE_GROUPS) if cell["interval"] == "bca" else 0
+        groups = resampling.jackknife_groups(n) if cell["interval"] == "bca" else 0
         arrays, truth = refitter.plan(), refitter.parent()
         rows, status = _empty(span, rest + groups, len(truth))
         what = (n, cell["bootstrap"] == "parametric", self.n_resamples, groups)
         coverage.joint_records(
             arrays[0], truth, *what, span_key(span), span.start, len(rows), rows, status
         )
-        kept, years = status != FAILED, np.full(status.shape, np.nan)
-        years[kept] = self.refits.periods(rows[kept])
+        kept = status != FAILED
+        years = self.refits.periods(rows, kept)
 
         def interval_of(r: int) -> tuple[float, ...]:
             drawn, left_out = years[r, 1:rest][kept[r, 1:rest]], years[r, rest:][kept[r, rest:]]
             if not len(drawn):
                 raise DataError("no bootstrap replicate could be fitted")
             if np.isnan(years[r, 0]):
-                raise DataError("the fit rules the condition out")
+                raise DataError(RULED_OUT)
             rate = refitter.model.events_per_year
             ends = resampling.period_interval(drawn, years[r, 0], left_out, self.level, rate)
             return years[r, 0], *ends
@@ -85,10 +86,9 @@ class LevelIntervals:
         """Compute a span."""
         estimator, s = margin_estimator(self.model, self.method), levels.probed(self.period, 1.0)
         rows, status = _empty(span, 1 + self.n_resamples, WIDTH)
-        source = (estimator.program(), self.model._ppf.address, self.model._theta, cell["n"])
-        coverage.margin_records(
-            *source, self.n_resamples, span_key(span), span.start, len(rows), rows, status
-        )
+        source = (estimator.program(), self.model._ppf.address, self.model._theta)
+        what = (np.array(Grid()), cell["n"], self.n_resamples)
+        coverage.margin_records(*source, *what, span_key(span), span.start, len(rows), rows, status)
 
         def interval_of(r: int) -> tuple[float, ...]:
             fitted = estimator.build(rows[r, 0])

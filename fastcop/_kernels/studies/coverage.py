@@ -4,15 +4,13 @@ Record r is stream r of `key`, and its bootstrap has the key ``key + 1 + r``. It
 consecutive rows: the fit, the replicates and then the jackknife, if there is one.
 """
 
-import math
-
 from fastcop._base.status import FAILED
 from fastcop._kernels.copulas import program
 from fastcop._kernels.copulas.program import DIM, N_PAR
 from fastcop._kernels.jit import Doubles, Longs, kernel
 from fastcop._kernels.margins import drivers
 from fastcop._kernels.margins.interface import WIDTH
-from fastcop._kernels.memory import at, copy, doubles_at, fill, heap, longs_at, release, stack
+from fastcop._kernels.memory import at, copy, doubles_at, heap, longs_at, release
 from fastcop._kernels.philox import REPLICATE
 from fastcop._kernels.risk import bootstrap
 from fastcop._kernels.risk.bootstrap import CODE, row_width
@@ -60,6 +58,7 @@ def margin_records(
     code: Longs,
     ppf: int,
     truth: Doubles,
+    grid: Doubles,
     n: int,
     resamples: int,
     key: int,
@@ -69,14 +68,12 @@ def margin_records(
     statuses: Longs,
 ) -> None:
     """Do for a margin what `joint_records` does, without a jackknife."""
-    unrounded, unwanted, each = stack(3), doubles_at(0), 1 + resamples
-    fill(unrounded, 0.0, 2)
-    unrounded[2] = -math.inf
+    unwanted, each = doubles_at(0), 1 + resamples
     for r in range(count):
         fit, status = at(rows, r * each * WIDTH), at(statuses, r * each)
-        drivers.replicates(code, ppf, truth, unrounded, n, key, first + r, 1, fit, status, unwanted)
+        drivers.replicates(code, ppf, truth, grid, n, key, first + r, 1, fit, status, unwanted)
         if status[0] != FAILED:
             theta, own, drawn = at(fit, 1), key + 1 + first + r, at(fit, WIDTH)
             drivers.replicates(
-                code, ppf, theta, unrounded, n, own, 0, resamples, drawn, at(status, 1), unwanted
+                code, ppf, theta, grid, n, own, 0, resamples, drawn, at(status, 1), unwanted
             )
