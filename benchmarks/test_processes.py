@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 GAUGE = Path(__file__).parents[2] / "shared/data/daily/usgs_03331500_tippecanoe.rdb"
@@ -79,3 +81,18 @@ for c in (fc.Clayton(2), fc.Gumbel(2), fc.Gaussian(0.7)):
         assert results[name][::2] == pytest.approx(results["native"][::2], rel=1e-12)
         times = ", ".join(f"{1e3 * seconds:.1f}" for seconds in results[name][1::2])
         note(f"1e6 Clayton, Gumbel and Gaussian pairs, compiled for {name}", f"{times} ms")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize("years", [10, 100])
+def test_reading_a_long_record(note, tmp_path, years):
+    times = pd.date_range("1920-01-01", periods=years * 35064, freq="15min", name="datetime")
+    flows = np.random.default_rng(0).gamma(2, 50, len(times)).round(2)
+    pd.Series(flows, times, name="flow").to_csv(path := tmp_path / "gauge.csv")
+    script = (
+        "import sys, fastcop as fc; fc.read_flow(sys.argv[1])\n"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    seconds, kilobytes = python("-c", script, str(path))
+    what = f"reading {years} years of 15-minute flows ({path.stat().st_size / 2**20:.0f} MB)"
+    note(what, f"{seconds:.1f} s and {int(kilobytes) / 1024:.0f} MB, with start-up")

@@ -114,3 +114,12 @@ def test_ten_times_the_work(note):
         job(n)
         usual, large = (min(timings(partial(job, size), least=2)) for size in (n, 10 * n))
         note(f"ten times {name}", f"{large / usual:.1f} times as long")
+
+
+@pytest.mark.parametrize("edges", ["parametric", "MinInfo"])
+def test_kendall_period_of_an_outer_pair(note, edges):
+    options = {"families": [fc.MinInfo]} if edges == "MinInfo" else {}
+    model = fc.JointModel.fit(FLOODS, copula=fc.Vine, margins=GEV, copula_options=options).model
+    period = partial(model.return_period, {"peak": 9000, "duration": 190}, kind="kendall")
+    period()
+    note(f"Kendall period of a vine's outer pair, {edges} edges", f"{min(timings(period)):.2g} s")

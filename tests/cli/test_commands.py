@@ -214,3 +214,13 @@ def test_progress_is_drawn_on_a_terminal_only():
     os.close(screen)
     assert b"analysing" in drawn and b"\x1b[" not in piped.stderr
     assert out == piped.stdout
+
+
+def test_a_first_run_says_that_it_is_compiling_and_the_next_does_not(tmp_path):
+    fc.save(fc.Independence(), model := tmp_path / "model.json")
+    command = [sys.executable, "-m", "fastcop", "simulate", str(model), "-n", "5"]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (
+        subprocess.run(command, capture_output=True, check=True, env=env) for _ in range(2)
+    )
+    assert first.stderr.count(b"compiling") == 1 and b"compiling" not in second.stderr
