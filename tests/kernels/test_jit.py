@@ -88,6 +88,10 @@ def test_first_use_from_many_threads_is_lazy_and_a_second_process_compiles_nothi
 import sys
 from concurrent.futures import ThreadPoolExecutor
 import fastcop as fc
+from fastcop._kernels.runtime import machine
+
+made, make = [], machine.machine_code
+machine.machine_code = lambda module: made.append(module) or make(module)
 
 def job(_):
     return fc.Gumbel.fit(fc.Gumbel(2).sample(40_000, rng=0)).model.theta
@@ -97,7 +101,7 @@ assert not {"pandas", "matplotlib", "scipy.stats"} & set(sys.modules)
 from fastcop._kernels.runtime.jit import compiled
 assert len(set(compiled)) == len(compiled)
 assert not [name for name in compiled if "clayton" in name or "nested" in name or "hinv" in name]
-print(len(compiled))
+print(len(made))
 """
     first, second = (int(python(script, NUMBA_CACHE_DIR=str(tmp_path))) for _ in range(2))
     assert first > 0 == second

@@ -17,7 +17,7 @@ import pytest
 import fastcop as fc
 from fastcop._base import limits
 from fastcop._kernels.copulas.families import fgm, gumbel
-from fastcop._kernels.runtime import supervisor
+from fastcop._kernels.runtime import cache, supervisor
 from fastcop._kernels.runtime.jit import (
     Doubles,
     address_of,
@@ -256,15 +256,29 @@ def test_numba_disable_jit_gets_one_line():
 
 def test_a_numba_without_the_names_of_the_cache_runs_uncached():
     script = """
-import warnings
-import numba.core.codegen as codegen, numba.misc.appdirs as appdirs
-del codegen.CPUCodegen.magic_tuple, appdirs.AppDirs
-with warnings.catch_warnings(record=True) as caught:
-    exec(JOB)
-print(*(warning.message for warning in caught))
+import numba.misc.appdirs as appdirs
+from fastcop._kernels.runtime import stamp
+from fastcop._kernels.special import vmath
+del appdirs.AppDirs
+stamp.Intrinsic = stamp.CPUDispatcher.__base__
+stamp.CPUDispatcher = type(None)
+exec(JOB)
+print(vmath.exps._stamp.lasting, vmath.exps.address > 0)
 """
-    result, warning = python(f"JOB = {SMALL_JOB!r}{script}", NUMBA_CACHE_DIR="").splitlines()
-    assert result == "3.0" and warning.count("cannot cache") == 1
+    found = python(f"JOB = {SMALL_JOB!r}{script}", NUMBA_CACHE_DIR="")
+    assert found.split() == ["3.0", "False", "True"]
+
+
+def test_a_kernel_that_holds_an_address_is_not_saved(monkeypatch):
+    saved, table = [], np.arange(200_000.0)  # Numba links so large an array by its address
+    monkeypatch.setattr(cache, "save", lambda name, *_: saved.append(name))
+
+    @kernel
+    def look_up(i: int) -> float:
+        return table[i]
+
+    assert look_up(7) == 7.0 and look_up._stamp.lasting
+    assert look_up.symbol not in saved
 
 
 def test_a_numba_without_a_needed_name_gets_the_tested_versions():

@@ -9,32 +9,28 @@ import contextlib
 import functools
 import hashlib
 import os
-import pickle
 import re
 import sys
 from pathlib import Path
-from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
 
-from fastcop._base.errors import warn
 from fastcop._base.files import atomic_writer
+from fastcop._kernels.runtime import machine, pipeline
 from fastcop._kernels.runtime.mode import CHECKED
-from fastcop._kernels.runtime.numba_internals import TESTED
 from fastcop._kernels.runtime.stamp import digest
 
 _VERSIONS_KEPT = 16  # of one name: checkouts may share a cache, and a factory's kernels a name
 _SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
-_MOVED = (AttributeError, ImportError, TypeError, ValueError)  # what a changed Numba would raise
 
 
 def _folders() -> list[Path]:
     if numba.config.CACHE_DIR:
         return [Path(numba.config.CACHE_DIR, "fastcop")]
     folders = [Path(__file__).parents[1] / "__pycache__"]
-    with contextlib.suppress(*_MOVED):
+    with contextlib.suppress(AttributeError, ImportError, TypeError):
         from numba.misc.appdirs import AppDirs
 
         folders.append(Path(AppDirs("fastcop", appauthor=False).user_cache_dir))
@@ -42,45 +38,34 @@ def _folders() -> list[Path]:
 
 
 @functools.cache
-def _warn_once() -> None:
-    warn(
-        f"fastcop cannot cache its kernels with Numba {numba.__version__}, so each process "
-        f"compiles them again; it is tested with Numba {TESTED}"
-    )
-
-
-def _family(name: str, codegen: Any) -> str:
-    """Name the entries of one kernel for one processor and toolchain."""
+def _toolchain() -> str:
+    """Return a digest of the processor, and of the versions and settings that make its code."""
     versions = numba.__version__, llvmlite.__version__, np.__version__, sys.version_info[:2]
     settings = [getattr(numba.config, setting, None) for setting in _SETTINGS]
+    recipe = [Path(str(module.__file__)).read_bytes() for module in (machine, pipeline)]
+    return digest(machine.processor(), versions, settings, CHECKED, recipe)[:12]
+
+
+def _family(name: str) -> str:
+    """Name the entries of one kernel for one processor and toolchain."""
     plain = re.sub(r"[^\w.]", "", name.removeprefix("fastcop._kernels."), flags=re.ASCII)[-100:]
-    return f"{plain}-{digest(codegen.magic_tuple(), versions, settings, CHECKED)[:12]}"
+    return f"{plain}-{_toolchain()}"
 
 
-def load(name: str, stamp: str, codegen: Any) -> tuple[Any, str] | None:
-    """Return a library and the name of its function, or None if it is missing or damaged."""
-    try:
-        for folder in _folders():
-            with contextlib.suppress(OSError):
-                content = (folder / f"{_family(name, codegen)}-{stamp}.kernel").read_bytes()
-                if hashlib.sha256(content[32:]).digest() == content[:32]:
-                    state, function = pickle.loads(content[32:])
-                    return codegen.unserialize_library(state), function
-    except _MOVED:
-        _warn_once()
+def load(name: str, stamp: str) -> tuple[bytes, str] | None:
+    """Return machine code and the name of its function, or None if it is missing or damaged."""
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            content = (folder / f"{_family(name)}-{stamp}.kernel").read_bytes()
+            if hashlib.sha256(content[32:]).digest() == content[:32]:
+                function, _, code = content[32:].partition(b"\0")
+                return code, function.decode()
     return None
 
 
-def save(name: str, stamp: str, codegen: Any, library: Any, function: str) -> None:
-    """Store a library in the first writable folder; with none, the kernel stays uncached."""
-    try:
-        if library.has_dynamic_globals:  # addresses in this process
-            return
-        family = _family(name, codegen)
-        body = pickle.dumps((library.serialize_using_object_code(), function))
-    except _MOVED:
-        _warn_once()
-        return
+def save(name: str, stamp: str, code: bytes, function: str) -> None:
+    """Store machine code in the first writable folder; with none, the kernel stays uncached."""
+    family, body = _family(name), function.encode() + b"\0" + code
     for folder in _folders():
         with contextlib.suppress(OSError, ValueError):
             folder.mkdir(parents=True, exist_ok=True)

@@ -4,18 +4,20 @@ An *entry* is a built-in function, one for each signature. It turns arrays into 
 call's record, releases the GIL, and turns a failure into an exception.
 """
 
+from __future__ import annotations
+
 import ctypes
 import functools
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic
 
 from fastcop._kernels.runtime.linker import LONG, STATUS, Routine, emit_address, emit_status, link
 from fastcop._kernels.runtime.mode import CHECKED
-from fastcop._kernels.runtime.numba_internals import compiler_lock, cpu_target
+from fastcop._kernels.runtime.numba_internals import compiler_lock
 from fastcop._kernels.runtime.stamp import stamp
 from fastcop._kernels.runtime.supervisor import (
     ARGUMENTS,
@@ -184,12 +186,8 @@ def _method(result: int, kinds: tuple[int, ...]) -> _Method:
     name = f"fastcop.entry.{code.digest}"
 
     def build() -> tuple[Any, str]:
-        library = cpu_target.target_context.codegen().create_library(name)
-        module = library.create_ir_module(name)
-        _write(module, name, result, kinds)
-        library.add_ir_module(module)
-        library.enable_object_caching()
-        return library, name
+        _write(module := ir.Module(name), name, result, kinds)
+        return binding.parse_assembly(str(module)), name
 
     address = link("entry." + "".join(map(str, (result, *kinds))), code, build)
     method = _Method(b"kernel", address, _FASTCALL, None)

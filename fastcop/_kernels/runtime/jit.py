@@ -17,7 +17,6 @@ from fastcop._kernels.runtime import bounds, interpreter, supervisor
 from fastcop._kernels.runtime.entry import entry_to
 from fastcop._kernels.runtime.linker import (
     LONG,
-    POLICY,
     Doubles,
     Longs,
     Routine,
@@ -28,6 +27,7 @@ from fastcop._kernels.runtime.linker import (
 )
 from fastcop._kernels.runtime.mode import CHECKED, INTERPRETED
 from fastcop._kernels.runtime.numba_internals import CPUDispatcher, unpack_tuple
+from fastcop._kernels.runtime.pipeline import POLICY
 
 __all__ = [
     "BLOCK",

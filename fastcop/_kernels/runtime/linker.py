@@ -6,11 +6,9 @@ caller to caller, which is how an error in any kernel reaches Python.
 """
 
 import functools
-import gc
 import importlib
 import inspect
 from collections.abc import Callable, Sequence
-from types import FunctionType
 from typing import Annotated, Any, TypeAlias
 
 import llvmlite.binding
@@ -21,32 +19,21 @@ from numba.extending import lower_builtin, typeof_impl
 
 from fastcop._base import progress
 from fastcop._base.errors import CannotRun
-from fastcop._kernels.runtime import cache
-from fastcop._kernels.runtime.mode import CHECKED
+from fastcop._kernels.runtime import cache, machine
 from fastcop._kernels.runtime.numba_internals import (
     alloca_once,
     compiler_lock,
-    cpu_target,
     get_or_insert_function,
     make_concrete_template,
     unsupported,
 )
+from fastcop._kernels.runtime.pipeline import holds_addresses, translate
 from fastcop._kernels.runtime.stamp import Linked, Stamp, digest, in_package, stamp
 
 Doubles: TypeAlias = Annotated[Any, "pointer to float64"]
 Longs: TypeAlias = Annotated[Any, "pointer to int64"]
 
 LONG, STATUS = ir.IntType(64), ir.IntType(32)
-
-# No fastmath: NaN and infinity keep their meaning, and the vector body of a loop rounds exactly
-# as its scalar remainder does. Fused multiply-adds are asked for by name.
-POLICY = {
-    "error_model": "numpy",
-    "boundscheck": CHECKED,
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
 
 _TYPES: dict[Any, Any] = {
     Doubles: types.CPointer(types.float64),
@@ -58,7 +45,7 @@ _TYPES: dict[Any, Any] = {
 compiled: list[str] = []
 """The kernels that this process had to compile, in order."""
 
-_libraries: dict[str, tuple[Any, int]] = {}  # by stamp; machine code stays for good
+_addresses: dict[str, int] = {}  # by stamp; machine code stays for good
 
 
 def signature_of(function: Callable[..., Any]) -> Any:
@@ -99,7 +86,10 @@ def emit_call(context: Any, builder: Any, address: Any, result: Any, values: Seq
 
 
 def link(name: str, code: Stamp, build: Callable[[], tuple[Any, str]]) -> int:
-    """Return the address of machine code, from this process, from the cache or from `build`."""
+    """Return the address of machine code, from this process, from the cache or from `build`.
+
+    `build` returns what `pipeline.translate` does.
+    """
     if numba.config.DISABLE_JIT:
         raise CannotRun(
             "fastcop cannot run with NUMBA_DISABLE_JIT set; unset it, and set "
@@ -107,30 +97,18 @@ def link(name: str, code: Stamp, build: Callable[[], tuple[Any, str]]) -> int:
         )
     for callee in code.callees:
         callee.load()
-    if code.digest not in _libraries:
-        try:
-            codegen = cpu_target.target_context.codegen()
-            saved = cache.load(name, code.digest, codegen) if code.lasting else None
-            library, function = saved or build()
-            _libraries[code.digest] = library, library.get_pointer_to_function(function)
-        except AttributeError as error:
-            raise unsupported(error) from error
-        if code.lasting and not saved and code.still_holds():
-            cache.save(name, code.digest, codegen, library, function)
-    return _libraries[code.digest][1]
-
-
-def _compile(function: Any, signature: Any, name: str) -> Any:
-    # Numba names machine code after the function and a count that starts anew in each process.
-    twin = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-    twin.__module__, twin.__qualname__ = "fastcop", name
-    collecting = gc.isenabled()
-    gc.disable()  # the collector takes a tenth of Numba's time, and finds little
-    try:
-        return numba.njit(signature, **POLICY)(twin).overloads[signature.args]
-    finally:
-        if collecting:
-            gc.enable()
+    if code.digest not in _addresses:
+        saved = cache.load(name, code.digest) if code.lasting else None
+        if saved is None:
+            try:
+                module, function = build()
+            except AttributeError as error:
+                raise unsupported(error) from error
+            saved = machine.machine_code(machine.optimise(module)), function
+            if code.lasting and not holds_addresses(module) and code.still_holds():
+                cache.save(name, code.digest, *saved)
+        _addresses[code.digest] = machine.load(*saved)
+    return _addresses[code.digest]
 
 
 def _named(module: str, name: str) -> Any:
@@ -169,7 +147,7 @@ class Routine(Linked):
 
     def _generators(self) -> list[Any]:
         """Return the functions that have a say in the machine code, besides its own."""
-        return [_compile, emit_address, emit_call]
+        return [emit_address, emit_call]
 
     @functools.cached_property
     def _stamp(self) -> Stamp:
@@ -196,14 +174,14 @@ class Routine(Linked):
 
     def _build(self) -> tuple[Any, str]:
         progress.report(progress.COMPILING, len(compiled), 0)
-        result = _compile(self.function, self.signature, f"{self.symbol}.{self._stamp.digest}")
+        result = translate(self.function, self.signature, f"{self.symbol}.{self._stamp.digest}")
         compiled.append(self.symbol)
-        return result.library, result.fndesc.llvm_func_name
+        return result
 
     def llvm(self) -> str:
         """Compile afresh and return the optimised LLVM code, to see what was vectorised."""
         self.load()
-        return str(_compile(self.function, self.signature, self.symbol).library.get_llvm_str())
+        return str(machine.optimise(translate(self.function, self.signature, self.symbol)[0]))
 
     def emit(self, context: Any, builder: Any, values: Sequence[Any]) -> Any:
         """Emit a call of this routine."""

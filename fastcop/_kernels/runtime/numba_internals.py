@@ -21,6 +21,8 @@ def unsupported(error: Exception) -> ImportError:
 
 try:
     from numba.core.cgutils import alloca_once, get_or_insert_function, raw_memmove, unpack_tuple
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler
     from numba.core.compiler_lock import global_compiler_lock as compiler_lock
     from numba.core.registry import CPUDispatcher, cpu_target
     from numba.core.typing.templates import make_concrete_template
@@ -40,7 +42,9 @@ if hasattr(os, "register_at_fork"):
 
 __all__ = [
     "CPUDispatcher",
+    "Compiler",
     "Intrinsic",
+    "JITCodeLibrary",
     "alloca_once",
     "compiler_lock",
     "cpu_target",
