@@ -7,30 +7,25 @@ import contextlib
 import contextvars
 import functools
 import operator
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import numpy as np
+
 from fastcop._base import interrupt, progress
-from fastcop._parallel import cluster, cores
+from fastcop._base.checks import Array
+from fastcop._parallel import cluster, cores, placement
+from fastcop._parallel.workers import Errand
 
 _T = TypeVar("_T")
 _SLICE_SECONDS = 0.02  # Python regains control this often, for Ctrl-C and progress
 _REMOTE_SECONDS = (0.05, 2.0)  # shorter tasks are mostly travel; longer ones are dear to lose
+_VALUES_A_PIECE = 1 << 14
+_VALUES_A_SECOND = 1 << 21  # that NumPy can be trusted to sort or search
 _state = threading.local()
 _default_jobs: contextvars.ContextVar[int | None] = contextvars.ContextVar("jobs", default=None)
-
-
-@functools.cache
-def _executor() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max_workers=512, thread_name_prefix="fastcop")
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_executor.cache_clear)
 
 
 @contextlib.contextmanager
@@ -71,6 +66,23 @@ def limited(n_jobs: int | None) -> Iterator[None]:
         yield
     finally:
         _default_jobs.reset(token)
+
+
+def _side_by_side(work: Callable[[bool], None], threads: int) -> None:
+    """Call ``work(True)`` here and ``work(False)`` on other threads, each on its own cores."""
+    whole, others = placement.allowed(), []
+    own, *rest = placement.shares(whole, threads)
+    try:
+        placement.confined(whole)
+        placement.move(0, own)
+        with contextlib.suppress(RuntimeError):  # if no thread can start, this one does it all
+            for share in rest:
+                others.append(Errand(functools.partial(work, False), share, whole))
+        work(True)
+        for other in others:
+            other.finish()
+    finally:
+        placement.release()
 
 
 def map_ranges(
@@ -122,15 +134,11 @@ def map_ranges(
         finally:
             _state.busy = was_busy
 
-    others = []
     with interrupt.together(failures):
-        with contextlib.suppress(RuntimeError):  # once the interpreter ends, this thread does all
-            for _ in range(threads - 1):
-                others.append(_executor().submit(contextvars.copy_context().run, work, False))
-        work(True)
-        for other in others:
-            if not other.cancel():
-                other.result()
+        if threads > 1:
+            _side_by_side(work, threads)
+        else:
+            work(True)
     if failures:
         try:
             raise next((e for e in failures if isinstance(e, KeyboardInterrupt)), failures[0])
@@ -150,6 +158,49 @@ def map_items(function: Callable[[Any], _T], items: list[Any], *, n_jobs: int | 
         n_jobs=n_jobs,
     )
     return [result for piece in pieces for result in piece]
+
+
+def map_values(
+    function: Callable[[Array], Array],
+    values: Array,
+    *,
+    grain: int = _VALUES_A_PIECE,
+    n_jobs: int | None = None,
+) -> Array:
+    """Apply a function of each value alone to an array, in pieces if it is long."""
+    if values.size <= 4 * grain:
+        return function(values)
+    flat, out = values.ravel(), np.empty(values.size)
+
+    def task(start: int, stop: int) -> None:
+        out[start:stop] = function(flat[start:stop])
+
+    map_ranges(task, len(flat), grain=grain, n_jobs=n_jobs)
+    return out.reshape(values.shape)
+
+
+def apart(size: int, function: Callable[..., _T], *arguments: Any) -> _T:
+    """Make a call into NumPy that cannot be cut into pieces, such as a sort of `size` values.
+
+    A long one runs on another thread, so that Ctrl-C can leave it behind to end by itself.
+    """
+    if size < _VALUES_A_SECOND:
+        return function(*arguments)
+    results: list[_T] = []
+    failures: list[BaseException] = []
+
+    def call() -> None:
+        try:
+            with single_threaded():
+                results.append(function(*arguments))
+        except BaseException as error:
+            failures.append(error)
+
+    with interrupt.together([]):
+        Errand(call, placement.allowed(), placement.allowed()).wait()
+    if failures:
+        raise failures.pop()
+    return results.pop()
 
 
 def active_cluster(n_jobs: int | None) -> cluster.Cluster | None:

@@ -30,8 +30,8 @@ class Cautions:
 
     def extend(self, other: "Cautions") -> None:
         """Add those of a step that kept its own."""
-        self.warnings += other.warnings
-        self.notes += other.notes
+        self.warnings += [new for new in other.warnings if new not in self.warnings]
+        self.notes += [new for new in other.notes if new not in self.notes]
 
     def sort_out(self, messages: Iterable[str]) -> None:
         """Add the warnings of a fit; that it allowed for ties is only a note."""

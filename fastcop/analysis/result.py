@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -174,7 +175,7 @@ class Analysis(Printable):
         """The number of floods."""
         return len(self.events)
 
-    @property
+    @functools.cached_property
     def units(self) -> dict[str, str]:
         """Each variable's unit, or "" where the file does not say."""
         known = labels.table_units(self.events)

@@ -296,7 +296,7 @@ def _run(
 ) -> Analysis:
     rng, recipe = np.random.default_rng(settings.rng), _recipe(record, data, wanted, settings)
     fitting = Cautions()
-    progress.report("analysing", 0, 2 ** len(data.names) - len(data.names))
+    progress.report("analysing", 0, 1)
 
     periods, joint = np.array([*settings.periods, settings.design_period]), {}
     if len(data.names) == 1:

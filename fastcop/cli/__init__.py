@@ -1,5 +1,7 @@
 """The ``fastcop`` command."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -46,11 +48,20 @@ def _top(
     """
 
 
+def _tune_this_process() -> None:
+    """Set what a library must leave alone, in a process that is the command's own."""
+    gc.set_threshold(100_000)  # most objects come from imports, and stay
+    atexit.register(gc.freeze)  # so they are not searched for cycles at the end either
+    sys.setswitchinterval(2e-4)  # a thread between two kernels should not wait 5 ms for the GIL
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line; bad input gives one message and the status 2."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # units such as m³/s must not stop an ASCII terminal
             stream.reconfigure(errors="replace")
+    if arguments is None:
+        _tune_this_process()
     try:
         with watching():
             app(args=arguments, prog_name="fastcop")

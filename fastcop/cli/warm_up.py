@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fastcop._base import progress
+from fastcop._parallel import placement
 from fastcop.cli.terminal import say
 
 KERNEL_LIST = Path(__file__).with_name("first_run.txt")
@@ -49,6 +50,7 @@ class _FirstRun:
             say(f"compiled about {100 * steps // _STEPS}%")
 
     def _start(self) -> None:
+        placement.release()  # or the helpers would inherit this thread's share of the cores
         count, silent = len(_kernel_names()), subprocess.DEVNULL
         self.share = count // (self.helpers + 1)
         for k in range(self.helpers):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastcop._base.checks import Array
+from fastcop._base.roots import solve_falling
 from fastcop.compound.conditional import Half, SampleFit
 from fastcop.compound.storms import Overlap
-from fastcop.risk.contours import solve_falling
 
 
 @dataclass(frozen=True, eq=False)

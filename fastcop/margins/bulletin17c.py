@@ -150,6 +150,7 @@ class _Estimator(RecordEstimator):
     """Repeats the fit, and takes its plausible curves from the official limits."""
 
     limits: Limits
+    has_own_draws = True
 
     def plausible(self, count: int, key: int, n_jobs: int | None) -> tuple[Estimator, Array]:
         return self, self.limits.curves(count, key)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,9 @@ METHODS = ("mle", "lmoments", "moments", "gml", "gml-wide")
 class Estimator(ABC):
     """A picklable way from a sorted sample to a row: the index of a family, then its theta."""
 
+    has_own_draws: ClassVar[bool] = False
+    """Whether `plausible` replaces the posterior or bootstrap that other estimators get."""
+
     @property
     @abstractmethod
     def families(self) -> tuple[type[Margin], ...]:
@@ -37,6 +40,10 @@ class Estimator(ABC):
     @abstractmethod
     def program(self) -> NDArray[np.int64]:
         """Return the code for `call_refit`. It holds addresses, valid in this process only."""
+
+    def plausible(self, count: int, key: int, n_jobs: int | None) -> tuple[Estimator, Array]:
+        """Return an estimator that reads rows, and `count` equally plausible rows."""
+        raise NotImplementedError
 
     def build(self, row: Array) -> Margin:
         """Return the distribution that a row describes."""

@@ -194,7 +194,7 @@ def return_levels(
 def _usual_interval(fit: Any, best: FitResult[Any]) -> str:
     """Use the posterior if there is a prior, whose pull a bootstrap would take for precision."""
     with_prior = best.method == "bayes" or METHOD_PRIORS.get(best.method)
-    with_prior = with_prior or hasattr(best.details["estimator"], "plausible")
+    with_prior = with_prior or best.details["estimator"].has_own_draws
     return "posterior" if with_prior or getattr(fit, "for_design", False) else "studentized"
 
 

@@ -13,6 +13,7 @@ from fastcop._base import checks
 from fastcop._base.checks import Array, Seed
 from fastcop._base.errors import DataError
 from fastcop._base.results import FitResult, Printable, Selection
+from fastcop._base.roots import solve_falling
 from fastcop._base.status import CONVERGED, FAILED
 from fastcop._kernels.margins.interface import FAMILY, THETA
 from fastcop._kernels.special.folded import fold_arrays, unfold
@@ -125,7 +126,7 @@ def plausible_margins(
     replicates mirrored about the fit. A selection's close rivals share them by their weights.
     """
     best = margin_fit(fit)
-    if hasattr(best.details["estimator"], "plausible"):  # a margin without kernels draws its own
+    if best.details["estimator"].has_own_draws:
         return best.details["estimator"].plausible(count, key, n_jobs)
     shares = [(best, count)]
     if isinstance(fit, Selection):
@@ -180,30 +181,34 @@ class Predictive(Printable):
         """Return P(X > x), the expected exceedance probability."""
         return self._chance(x, -1.0)
 
-    def _quantile(self, s: float) -> float:
-        """Solve for one folded probability, between the members' own quantiles."""
-        from scipy.optimize import brentq
+    def _quantiles(self, s: Array) -> Array:
+        """Solve for folded probabilities, each between the members' own quantiles."""
+        levels = self._reader.unfold(self._rows, np.broadcast_to(s, (len(self._rows), len(s))))
+        found = np.median(levels, axis=0)
+        with np.errstate(invalid="ignore"):
+            width = np.median(np.abs(levels - found), axis=0)
+        varied = (width > 0.0) & (width < math.inf)
+        middle, width, s, levels = found[varied], width[varied], s[varied], levels[:, varied]
+        low, high = np.arcsinh(([levels.min(0), levels.max(0)] - middle) / width).clip(-600, 600)
 
-        levels = self._reader.unfold(self._rows, np.full((len(self._rows), 1), s))
-        middle, sign = float(np.median(levels)), np.array([math.copysign(1.0, s)])
-        width = float(np.median(np.abs(levels - middle)))
-        if not 0.0 < width < math.inf:
-            return middle
+        def gap(t: Array) -> Array:
+            chance = self._mean(middle + width * np.sinh(t.clip(low, high)), np.sign(s))
+            with np.errstate(divide="ignore"):
+                return np.sign(s) * np.log(np.abs(s) / chance)
 
-        def gap(t: float) -> float:
-            return float(self._mean(np.array([middle + width * math.sinh(t)]), sign)[0] - abs(s))
-
-        ends = np.arcsinh((np.array([levels.min(), levels.max()]) - middle) / width).clip(-600, 600)
-        if gap(ends[0]) * gap(ends[1]) > 0.0:
+        if np.any((gap(low) < 0.0) | (gap(high) > 0.0)):
             raise DataError("the predictive level overflows; ask for a shorter return period")
-        return middle + width * math.sinh(brentq(gap, *ends, xtol=1e-11))
+        root = solve_falling(gap, np.zeros(len(s)), 1e-12)
+        found[varied] = middle + width * np.sinh(root.clip(low, high))
+        return found
 
     def _inverse(self, name: str, given: ArrayLike, sign: float) -> Any:
         p = checks.floats(name, given)
         for bad in p[~((p > 0.0) & (p < 1.0))]:
             raise ValueError(f"{name} must hold numbers between 0 and 1, not {bad}")
         folded = sign * fold_arrays(p, 1.0 - p).ravel()
-        return np.reshape([self._quantile(s) for s in folded], p.shape)[()]
+        parts = np.array_split(folded, 1 + len(folded) * len(self._rows) // _CELLS)
+        return np.concatenate([self._quantiles(part) for part in parts]).reshape(p.shape)[()]
 
     def ppf(self, p: ArrayLike) -> Any:
         """Return the value x with P(X <= x) = p."""

@@ -48,9 +48,7 @@ class UncompiledMargin(Margin):
 class DrawingEstimator(Estimator):
     """The estimator of an `UncompiledMargin`: it draws plausible rows, and refits nothing."""
 
-    @abstractmethod
-    def plausible(self, count: int, key: int, n_jobs: int | None) -> tuple[Estimator, Array]:
-        """Return an estimator that reads rows, and `count` equally plausible rows."""
+    has_own_draws = True
 
     @property
     def families(self) -> tuple[type[Margin], ...]:

@@ -139,6 +139,8 @@ class Replicates(Ensemble):
         self.thetas = np.ascontiguousarray(rows[:, :split])
         self.margin_rows = [part.copy() for part in np.split(rows[:, split:], model.dim, axis=1)]
         self._copulas: list[Copula] = []
+        self.known: dict[Any, Array] | None = None
+        """The whole orthants so far, if they are to be kept for further questions."""
 
     def copulas(self) -> list[Copula]:
         """Return each member's copula."""
@@ -166,6 +168,13 @@ class Replicates(Ensemble):
         return not self.model.copula._has_orthant and super()._by_margin(columns)
 
     def _whole_orthant(self, points: Array, above: int) -> Array:
+        if self.known is None:
+            return self._integrate(points, above)
+        if (key := (points.tobytes(), above, self.atol)) not in self.known:
+            self.known[key] = self._integrate(points, above)
+        return self.known[key]
+
+    def _integrate(self, points: Array, above: int) -> Array:
         copula, thetas = self.model.copula, self.thetas
         if not (self.atol and copula._has_orthant):
             return copula._orthant_replicates(thetas, points, above, self.n_jobs)

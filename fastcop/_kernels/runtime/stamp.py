@@ -209,10 +209,13 @@ def stamp(functions: list[Any], *extra: object) -> Stamp:
     """Stamp the code that is compiled from, or by, some functions."""
     order, parts, lasting = list(functions), list(extra), True
     callees: list[Any] = []
+    places = {function: k for k, function in enumerate(order)}
     for function in order:  # which grows
         summary = _summarise(function)
-        order += [other for other in dict.fromkeys(summary.functions) if other not in order]
-        parts += [summary.digest, [order.index(other) for other in summary.functions]]
+        for other in summary.functions:
+            if places.setdefault(other, len(order)) == len(order):
+                order.append(other)
+        parts += [summary.digest, [places[other] for other in summary.functions]]
         parts.append([callee.link_name for callee in summary.callees])
         callees += summary.callees
         lasting &= summary.lasting

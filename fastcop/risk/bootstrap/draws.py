@@ -15,6 +15,7 @@ from fastcop._base.checks import Array
 from fastcop._base.errors import DataError, warn
 from fastcop._base.intervals import Interval
 from fastcop._base.results import Printable
+from fastcop._base.roots import solve_falling
 from fastcop._kernels.special.folded import unfold
 from fastcop.margins.base import exceedance_probabilities
 from fastcop.margins.plausible import Predictive
@@ -22,7 +23,7 @@ from fastcop.risk import design, most_likely_point, periods, possible, scenarios
 from fastcop.risk.bootstrap import design_floods, resampling
 from fastcop.risk.bootstrap.refitting import Refitter
 from fastcop.risk.bootstrap.resampling import Share
-from fastcop.risk.contours import Contour, solve_falling
+from fastcop.risk.contours import Contour
 from fastcop.risk.distribution import Values
 from fastcop.risk.ensemble import Ensemble, Replicates, rebuild
 from fastcop.risk.query import Query
@@ -197,11 +198,24 @@ class BootstrapDraws(Printable):
         >>> round(draws.return_period_interval([7000, 2e5], kind="or").low)
         4
         """
-        return self._period_spread(Query.of(self.model.names, x, **question), level)[0]
+        return self._period_spreads([Query.of(self.model.names, x, **question)], level)[0][0]
 
-    def _period_spread(self, query: Query, level: float) -> tuple[Interval, Any]:
-        """Return a period's interval and its predictive value."""
-        years, centres, left_out = self._evaluate(functools.partial(self._periods, query))
+    def _period_spreads(self, queries: Sequence[Query], level: float) -> list[tuple[Interval, Any]]:
+        """Return the interval and the predictive value of some periods, all of one shape."""
+
+        def each(members: Replicates) -> Array:
+            members.known = {}  # the questions may share their integrals
+            return np.stack([self._periods(query, members) for query in queries], axis=-1)
+
+        found = self._evaluate(each)
+        return [
+            self._spread(query, level, *(part[..., k] if len(part) else part for part in found))
+            for k, query in enumerate(queries)
+        ]
+
+    def _spread(
+        self, query: Query, level: float, years: Array, centres: Array, left_out: Array
+    ) -> tuple[Interval, Any]:
         ends = resampling.period_interval(
             years, centres, left_out, level, self.model.events_per_year
         )
