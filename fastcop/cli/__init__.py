@@ -50,7 +50,7 @@ def _top(
 
 def _tune_this_process() -> None:
     """Set what a library must leave alone, in a process that is the command's own."""
-    gc.set_threshold(100_000)  # most objects come from imports, and stay
+    gc.set_threshold(1_000_000)  # most objects come from imports, and stay
     atexit.register(gc.freeze)  # so they are not searched for cycles at the end either
     sys.setswitchinterval(2e-4)  # a thread between two kernels should not wait 5 ms for the GIL
 

@@ -90,7 +90,7 @@ class Contour:
     def _at(self, y: Array) -> dict[int, Array]:
         return {j: _folded(y[..., k]) for k, j in enumerate(self.columns)}
 
-    def logits(self, offsets: Array) -> Array:
+    def logits(self, offsets: Array, tolerance: float = 1e-9) -> Array:
         """Return the (B, m, k) points of the contour at (B, m, k - 1) or (m, k - 1) offsets."""
         offsets = np.broadcast_to(offsets, (self.ensemble.size, *offsets.shape[-2:]))
         base = np.concatenate([offsets, np.zeros((*offsets.shape[:2], 1))], axis=-1)
@@ -99,7 +99,7 @@ class Contour:
             base.min(axis=-1, keepdims=True) if self._either else base.max(axis=-1, keepdims=True)
         )
         start = np.broadcast_to(self._shift, base.shape[:2])
-        s = solve_falling(lambda s: self.excess_at(base + s[..., None]), start)
+        s = solve_falling(lambda s: self.excess_at(base + s[..., None]), start, tolerance)
         self._shift = np.median(s, axis=1, keepdims=True)
         return base + s[..., None]
 

@@ -12,6 +12,7 @@ from fastcop.risk.contours import REACH, Contour
 
 _STEP = 0.01
 _ROUNDS = 20
+_ON_GRID = 1e-3  # how near to the contour the points of a first survey are put
 _INSIDE = 1e-5  # how far within a limit an event is put, on the logit scale
 _FRACTIONS = np.array([1.0, 0.3, 0.05])
 
@@ -56,7 +57,7 @@ def search(contour: Contour) -> Array:
     """Return the (B, k) logits of the summit: a grid, then a shrinking stencil on the contour."""
     free, size = len(contour.columns) - 1, contour.ensemble.size
     grid = contour.grid(49, 12.0) if free < 3 else contour.grid(3**free, 2.0)
-    centre = grid[contour.log_density(contour.logits(grid)).argmax(axis=1)]
+    centre = grid[contour.log_density(contour.logits(grid, _ON_GRID)).argmax(axis=1)]
     width, stencil = np.full((size, 1), 0.3), _stencil(free)[0]
     for _ in range(100):
         points = np.clip(centre[:, None] + width[:, None] * stencil, -REACH, REACH)
@@ -181,9 +182,9 @@ def summit(contour: Contour) -> Array:
     y = search(contour)
     if contour.is_possible(y[:, None]).all():
         return y
-    grid = contour.logits(contour.grid(400, 12.0))
+    grid = contour.logits(contour.grid(400, 12.0), _ON_GRID)
     heights = np.where(contour.is_possible(grid), contour.log_density(grid), -np.inf)
-    starts = [y, grid[:, heights.argmax()]] if heights.max() > -np.inf else [y]
+    starts = [y, contour.onto(grid[:, heights.argmax()])] if heights.max() > -np.inf else [y]
     climbed = [_newton(contour, start, True, 1e-5) for start in starts]
     ends = [contour.onto(end) for end, lost in climbed if len(starts) > 1 or not len(lost)]
     found = np.stack([*starts, *ends], axis=1)

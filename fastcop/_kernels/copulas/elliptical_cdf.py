@@ -14,7 +14,7 @@ from fastcop._kernels.runtime.jit import BLOCK, Doubles, inline, kernel
 from fastcop._kernels.runtime.memory import fill, stack
 from fastcop._kernels.special.arithmetic import maximum, minimum, polynomial, select
 from fastcop._kernels.special.folded import lower, upper
-from fastcop._kernels.special.vmath import exp_usual, log_sum_usual
+from fastcop._kernels.special.vmath import exp_usual, exps, log_sum_usual
 
 CDF_ERROR = 2e-13
 
@@ -26,6 +26,12 @@ SHORT = len(_X_SHORT)
 NODES = np.append((1 + _X_SHORT) / 2, _ENDS[:-1, None] + np.outer(np.diff(_ENDS), 1 + _X) / 2)
 WEIGHTS = np.append(_W_SHORT / 2, np.outer(np.diff(_ENDS), _W) / 2) / (2 * math.pi)
 ALL = len(NODES)
+
+# Rule k on (0, 1) has 2 k nodes and starts at k (k - 1). An integral up to s needs 5 + 8 s.
+_NEAR = 4.8
+_RULES = np.hstack([np.polynomial.legendre.leggauss(2 * k) for k in range(1, 23)])
+_NEAR_NODES, _NEAR_WEIGHTS = (1 + _RULES[0]) / 2, _RULES[1] / (4 * math.pi)
+_NEGLIGIBLE = 37.0  # minus the logarithm of a remainder
 
 _ARCTANGENT = tuple((-1) ** k / (2 * k + 1) for k in range(20))
 _LARGEST_WHOLE = 200
@@ -98,19 +104,28 @@ def plackett(
     for i in range(n):
         along[i], across[i] = 0.25 * (x[i] + sign * y[i]) ** 2, 0.25 * (x[i] - sign * y[i]) ** 2
     # The integral starts at independence where that is near, else at perfect dependence.
-    near = df == 0.0 and start < 1.6
+    near, rule = df == 0.0 and start < _NEAR, int(3.5 + 4.0 * minimum(start, _NEAR))
+    count, first = 2 * rule if near else ALL - SHORT, rule * (rule - 1)
+    s, weights, grown = stack(BLOCK), stack(BLOCK), stack(BLOCK)
+    for k in range(count):
+        s[k] = start * _NEAR_NODES[first + k] if near else start + NODES[SHORT + k]
+        weights[k] = start * _NEAR_WEIGHTS[first + k] if near else -WEIGHTS[SHORT + k]
+    exps(s, grown, count)
     fill(out, 0.0, n)
-    for k in range(0 if near else SHORT, SHORT if near else ALL):
-        grown = math.exp(start * NODES[k] if near else start + NODES[k])
-        weight = 2.0 * WEIGHTS[k] * (start if near else -1.0) / (grown + 1.0 / grown)
-        a, b = 1.0 + 1.0 / (grown * grown), 1.0 + grown * grown
+    for k in range(count):
+        shrunk, limit, alive = 1.0 / grown[k], 1400.0 if near else 2.0 * (_NEGLIGIBLE - s[k]), 0
+        weight = 2.0 * weights[k] / (grown[k] + shrunk)
+        a, b = 1.0 + shrunk * shrunk, 1.0 + grown[k] * grown[k]
         for i in range(n):
             q[i] = a * along[i] + b * across[i]
         if df:
             for i in range(n):
                 q[i] = df * log_sum_usual(1.0, minimum(q[i], 1e300))
         for i in range(n):
-            out[i] += weight * exp_usual(-0.5 * minimum(q[i], 1400.0))
+            out[i] += select(q[i] > limit, 0.0, weight * exp_usual(-0.5 * minimum(q[i], 1400.0)))
+            alive += q[i] <= limit
+        if not alive and not near and s[k] > 3.0:  # from there on the terms only fall
+            break
     for i in range(n):
         p, r = lower(u[i]), lower(v[i])
         bound = minimum(p, r) if sign > 0.0 else maximum(p - upper(v[i]), 0.0)

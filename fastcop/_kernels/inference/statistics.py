@@ -30,7 +30,7 @@ from fastcop._kernels.special.folded import lower
 
 GRID_DISTANCES = ("ks", "ad", "iad", "kuiper", "l2")
 _KS, _AD, _IAD, _KUIPER, _L2 = range(5)
-_SMALLEST = 1e-12
+_SMALLEST, _ATOL = 1e-12, 1e-7
 
 
 @prototype
@@ -71,7 +71,7 @@ def _cdf(
             size = min(BLOCK, n - start)
             for j in range(d):
                 copy(at(u, j * n + start), column(work, j), size)
-            program.orthant(code, par, work, 0, _SMALLEST, at(out, start), size)
+            program.orthant(code, par, work, 0, _ATOL, at(out, start), size)
     elif _transform(INVERSE, code, par, nodes, work, m):
         count_below(work, d, m, u, n, out)
         for i in range(n):

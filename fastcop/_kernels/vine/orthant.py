@@ -12,7 +12,7 @@ the number of fixed cuts, followed by their logits as doubles.
 import math
 
 from fastcop._kernels.copulas import program
-from fastcop._kernels.copulas.pair import H
+from fastcop._kernels.copulas.pair import H, conditional
 from fastcop._kernels.copulas.program import DIM, bit
 from fastcop._kernels.copulas.trivariate import (
     CONTEXT,
@@ -37,18 +37,24 @@ from fastcop._kernels.runtime.memory import (
     doubles_at,
     heap,
     location,
+    longs_at,
     release,
     stack,
     stack_longs,
 )
 from fastcop._kernels.special.arithmetic import from_bits, maximum, minimum
-from fastcop._kernels.special.folded import logit, lower, upper
+from fastcop._kernels.special.folded import fold, logit, lower, upper
 from fastcop._kernels.vine.layout import CODE, ORTHANT_PLAN, PAR, TOP, piece_of
 
 _COLUMNS, _SPOKES, _SLOTS, _TOP_PIECE, _BINS, _N_CUTS, _CUTS = 0, 3, 5, 7, 8, 9, 10
 HUB = _COLUMNS + 2
-LOGIT_A, LOGIT_B, _REACH, N_LIMITS = range(N_NUMBERS, N_NUMBERS + 4)
-"""After the numbers of an integrand: the logits of its limits, and the width of the next panel."""
+_REACH, _STRIDE, _STEPS = range(N_NUMBERS, N_NUMBERS + 3)
+"""After the numbers of an integrand: the width of the next panel, the factor of all widths, and
+the logits at which the integrand may have a step."""
+_N_STEPS = 4
+N_LIMITS = _STEPS + _N_STEPS
+_ROUGH = 2e-11
+"""An absolute error above this share of the least margin allows fewer and wider panels."""
 _PAIR = 2 * BLOCK
 _SPARE_PANELS = 4000
 _RTOL = 2e-7
@@ -60,6 +66,30 @@ FAR = 705.0
 @kernel
 def _logit(s: float) -> float:
     return logit(s, FAR)
+
+
+@kernel
+def note_steps(context: Longs, rough: int) -> None:
+    """Note where the hub equals a limit or its reflection, since strong dependence steps there.
+
+    For a `rough` integral only the steps that are really steep get panels of their own.
+    """
+    limits, hub, limit, found = doubles_at(context[NUMBERS]), stack(4), stack(4), stack(4)
+    limits[_STRIDE] = 2.0 if rough else 1.0
+    for j in range(2):
+        steps = at(limits, _STEPS + 2 * j)
+        steps[0] = _logit(limits[LIMIT_A + j])
+        steps[1] = -steps[0]
+        if rough:
+            for k in range(4):
+                odds = math.exp(steps[k // 2] + k % 2 - 0.5)
+                hub[k], limit[k] = fold(odds, 1.0) / (1.0 + odds), limits[LIMIT_A + j]
+            code = longs_at(context[SPOKE * j + SPOKE_CODE])
+            par = doubles_at(context[SPOKE * j + SPOKE_PAR])
+            conditional(context[SPOKE_SLOTS + j], code, par, hub, limit, found, 4)
+            for k in range(2):
+                if abs(lower(found[2 * k + 1]) - lower(found[2 * k])) < 0.6:
+                    steps[k] = math.inf
 
 
 @kernel
@@ -85,11 +115,8 @@ def _next_edge(code: Longs, context: Longs, y: float, sign: float, end: float) -
     """Return where the panel ends that leads from y towards `end`, in the direction `sign`."""
     plan, limits = at(code, code[ORTHANT_PLAN]), doubles_at(context[NUMBERS])
     reach = minimum(sign * end, sign * y + limits[_REACH])
-    for k in range(plan[_N_CUTS] + 4):
-        # Strong dependence makes a step where the hub equals a limit or its reflection.
-        cut = (
-            from_bits(plan[_CUTS + k - 4]) if k >= 4 else limits[LOGIT_A + k // 2] * (1 - k % 2 * 2)
-        )
+    for k in range(plan[_N_CUTS] + _N_STEPS):
+        cut = from_bits(plan[_CUTS + k - _N_STEPS]) if k >= _N_STEPS else limits[_STEPS + k]
         if sign * y < sign * cut < reach:
             reach = sign * cut
     return sign * reach
@@ -111,7 +138,7 @@ def over_hub(
         beyond = math.exp(-right) if right < high else 0.0
         if maximum(below, beyond) > 0.1 * allowed:
             sign, y = (-1.0, left) if below > beyond else (1.0, right)
-            limits[_REACH] = minimum(2.0 + 1.5 * abs(y - start), 20.0)
+            limits[_REACH] = minimum(limits[_STRIDE] * (2.0 + 1.5 * abs(y - start)), 20.0)
             edge = _next_edge(code, context, y, sign, low if sign < 0.0 else high)
             left, right = minimum(left, edge), maximum(right, edge)
             _fill_panel(integrand, code, par, context, fresh, minimum(y, edge), maximum(y, edge))
@@ -185,7 +212,7 @@ def probability(
         else:
             low, high = (_logit(hub), FAR) if above_hub else (-FAR, _logit(hub))
             limits[LIMIT_A], limits[LIMIT_B], limits[SLICE_ATOL] = a, b, _CLOSED_FORM
-            limits[LOGIT_A], limits[LOGIT_B] = _logit(a), _logit(b)
+            note_steps(context, atol > _ROUGH * bound)
             noise = _CLOSED_FORM * side
             value = over_hub(
                 address_of(hub_slice), code, par, context, low, high, maximum(atol, noise)

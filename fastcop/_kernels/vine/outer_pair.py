@@ -40,7 +40,7 @@ from fastcop._kernels.special.folded import logit, lower, upper
 from fastcop._kernels.special.vmath import exp
 from fastcop._kernels.vine import orthant, walk
 from fastcop._kernels.vine.layout import ORTHANT_PLAN
-from fastcop._kernels.vine.orthant import FAR, HUB, LOGIT_A, LOGIT_B, N_LIMITS
+from fastcop._kernels.vine.orthant import FAR, HUB, N_LIMITS
 
 _PAIR, _THREE = 2 * BLOCK, 3 * BLOCK
 _LENGTH, _VINE = range(2)  # the slots of par
@@ -103,11 +103,11 @@ def _integral(par: Doubles, wanted: int, a: float, b: float) -> float:
     orthant.lay_out_spokes(code, constants, context)
     context[SIDES], context[NUMBERS] = wanted, location(limits)
     limits[LIMIT_A], limits[LIMIT_B] = a, b
-    limits[LOGIT_A], limits[LOGIT_B] = logit(a, FAR), logit(b, FAR)
+    orthant.note_steps(context, 0)
     # The quadrature wants an integrand below 1, and a pair's density stays below 1000 / u.
     limits[_LOG_SCALE] = 0.0
     for j in range(2):
-        limits[_LOG_SCALE] -= bit(wanted, j) * (abs(limits[LOGIT_A + j]) + 8.0)
+        limits[_LOG_SCALE] -= bit(wanted, j) * (abs(logit(limits[LIMIT_A + j], FAR)) + 8.0)
     value = orthant.over_hub(address_of(_slice), code, constants, context, -FAR, FAR, 0.0)
     return math.log(value) - limits[_LOG_SCALE]
 
