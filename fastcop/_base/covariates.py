@@ -109,6 +109,13 @@ class Covariates:
         reference = {name: _usual_value(name, values) for name, values in columns.items()}
         return cls(tuple(terms), columns, reference)
 
+    def of_rows(self, kept: Any) -> "Covariates":
+        """Return the covariates of the rows that a mask keeps, checked anew."""
+        given: dict[str, dict[str, Array]] = {}
+        for parameter, name in self.terms:
+            given.setdefault(parameter, {})[name] = self.columns[name][kept]
+        return self.of(given, int(np.count_nonzero(kept)), {})
+
     def at(self, values: Mapping[str, float]) -> "Covariates":
         """Return the same covariates with another reference."""
         return replace(self, reference=moved_reference(self.reference, values))

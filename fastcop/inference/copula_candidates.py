@@ -83,7 +83,7 @@ def _defaults(dim: int, n: int, tau: float) -> list[Candidate]:
             wrong = dim == 2 and 90 in family._rotations and quarter != (tau < 0.0)
             reason = f"skipped: the wrong sign for the data's tau of {tau:.3f}" if wrong else ""
             if n < family._rows_to_select:
-                reason = f"skipped: it fits noise in fewer than {family._rows_to_select} rows"
+                reason = f"skipped: it fits noise in under {family._rows_to_select} untied rows"
             found.append(_vary(named(name), rotation, {}, reason))
     return found + [named(name) for name in _STRUCTURES if dim > 2]
 

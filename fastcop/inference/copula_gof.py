@@ -26,6 +26,7 @@ from fastcop.copulas.fitting.estimation import fit_settled, likelihood
 from fastcop.copulas.fitting.flags import brief
 from fastcop.copulas.fitting.ranks import rank_columns
 from fastcop.copulas.fitting.resampling import Refitting
+from fastcop.copulas.fitting.sample_functions import highest_ranks
 from fastcop.copulas.probability.kendall_simulation import lattice
 from fastcop.copulas.rotated import unrotated
 from fastcop.inference.copula_candidates import parse
@@ -100,7 +101,7 @@ def _complete(u: Array) -> Array:
 def _rank_sample(u: Array) -> Array:
     """Stack the average and the highest ranks of (d, n) columns, both over n + 1."""
     ranks = rank_columns(u)
-    highest = [np.searchsorted(np.sort(column), column, side="right") for column in ranks]
+    highest = [highest_ranks(column) for column in ranks]
     return np.concatenate([ranks, np.array(highest) / (u.shape[1] + 1.0)])
 
 
@@ -207,7 +208,8 @@ def copula_gof(
     if bootstrap == "multiplier":
         null, status = multiplier_null(fit, u, count, key, n_jobs)[:, None], np.zeros(count)
     else:
-        task = functools.partial(test.replicates, fit.details.get("options"), np.sort(sample), key)
+        pattern = pool.apart(sample.size, np.sort, sample)
+        task = functools.partial(test.replicates, fit.details.get("options"), pattern, key)
         parts = pool.distribute(task, count, grain=16, n_jobs=n_jobs, label="testing the fit")
         null, status = (np.concatenate(side) for side in zip(*parts, strict=True))
     if test.simulated and test.uses_cdf:

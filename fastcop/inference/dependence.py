@@ -14,12 +14,18 @@ from fastcop._base.checks import Array
 from fastcop._base.display import MOST_ROWS, html_paragraphs
 from fastcop._base.errors import DataError, warn
 from fastcop._kernels.special.folded import unfold
+from fastcop._parallel import pool
 from fastcop.copulas.base import Copula
 from fastcop.copulas.bivariate import unit_rule
 from fastcop.copulas.fitting.data import settle_ties
 from fastcop.copulas.fitting.estimation import uniform_columns
 from fastcop.copulas.fitting.ranks import rank_columns, tau_matrix
-from fastcop.copulas.fitting.sample_functions import counts, empirical_kendall, kendall_sample
+from fastcop.copulas.fitting.sample_functions import (
+    counts,
+    empirical_kendall,
+    highest_ranks,
+    kendall_sample,
+)
 
 
 class Correlations(NamedTuple):
@@ -115,11 +121,12 @@ def correlations(
         raise DataError("a correlation needs at least two columns, but the data have one")
     if method == "kendall":
         r = tau_matrix(columns, n_jobs)
-        p = _tau_pvalues(columns, r)
+        p = pool.apart(columns.size + r.size, _tau_pvalues, columns, r)
     else:
         values = rank_columns(columns, n_jobs) if method == "spearman" else columns
-        r = np.corrcoef(values / np.abs(values).max(axis=1, keepdims=True))
-        p = betainc(0.5 * columns.shape[1] - 1.0, 0.5, (1.0 - r) * (1.0 + r))
+        scaled = values / np.abs(values).max(axis=1, keepdims=True)
+        r, half = pool.apart(scaled.size, np.corrcoef, scaled), 0.5 * columns.shape[1] - 1.0
+        p = pool.map_values(lambda r: betainc(half, 0.5, (1.0 - r) * (1.0 + r)), r, n_jobs=n_jobs)
     np.fill_diagonal(r, 1.0)
     np.fill_diagonal(p, 0.0)
     if names := checks.column_names(x):
@@ -190,7 +197,7 @@ def chi_plot_values(x: ArrayLike) -> ChiPlot:
     if len(u) != 2:
         raise DataError(f"a chi-plot is of two columns, not {len(u)}")
     n = u.shape[1]
-    f, g = (np.searchsorted(np.sort(column), column, side="right") - 1 for column in u)
+    f, g = (highest_ranks(column) - 1.0 for column in u)
     inner = (np.minimum(f, g) > 1) & (np.maximum(f, g) < n - 2)
     f, g, h = (share[inner] / (n - 1) for share in (f, g, counts(u) - 1))
     reach = 4.0 * np.maximum((f - 0.5) ** 2, (g - 0.5) ** 2)
@@ -222,9 +229,13 @@ def k_plot_values(x: ArrayLike) -> KPlot:
 
     u, (nodes, weights) = uniform_columns(x), unit_rule(0.25)
     d, n = u.shape
-    rank = np.arange(1.0, n + 1.0)[:, None]
-    products = np.exp(-gammainccinv(d, betaincinv(rank, n + 1.0 - rank, unfold(nodes))))
-    return KPlot(products @ weights, np.sort(kendall_sample(u)))
+
+    def expected(ranks: Array) -> Array:
+        levels = betaincinv(ranks[:, None], n + 1.0 - ranks[:, None], unfold(nodes))
+        return np.exp(-gammainccinv(d, levels)) @ weights
+
+    means = pool.map_values(expected, np.arange(1.0, n + 1.0), grain=64)
+    return KPlot(means, pool.apart(n, np.sort, kendall_sample(u)))
 
 
 def lambda_plot_values(

@@ -11,6 +11,7 @@ from fastcop._base.checks import Array
 from fastcop._base.results import FitResult
 from fastcop._kernels.margins.interface import THETA, WIDTH
 from fastcop._kernels.special.folded import fold_arrays, unfold
+from fastcop._parallel import pool
 from fastcop.margins import fitting
 from fastcop.margins.base import Margin
 from fastcop.margins.estimator import Estimator
@@ -84,16 +85,22 @@ class Empirical(UncompiledMargin):
         return fold_arrays(place / size, (size - place) / size)
 
     def _fold(self, x: Array) -> Array:
-        return self._folded(self._place(x, "right")[0])
+        return pool.map_values(lambda part: self._folded(self._place(part, "right")[0]), x)
 
     def _fold_below(self, x: Array) -> Array:
-        return self._folded(self._place(x, "left")[0])
+        return pool.map_values(lambda part: self._folded(self._place(part, "left")[0]), x)
 
     def _unfold(self, s: Array) -> Array:
-        n = len(self.values)
-        return np.asarray(np.interp(unfold(s) * (n + 1), np.arange(1, n + 1), self.values))
+        values, n = self.values, len(self.values)
+        place = np.clip(unfold(s) * (n + 1) - 1.0, 0.0, n - 1.0)
+        k = np.minimum(np.nan_to_num(place), n - 2).astype(np.int64)
+        inside = values[k] + (place - k) * (values[k + 1] - values[k])
+        return np.asarray(np.where(place == n - 1.0, values[-1], inside))
 
     def _log_density(self, x: Array) -> Array:
+        return pool.map_values(self._log_heights, x)
+
+    def _log_heights(self, x: Array) -> Array:
         (place, gap), before = self._place(x, "right"), self._place(x, "left")[0]
         with np.errstate(divide="ignore"):
             height = np.log(np.where(place > before, place - before, 1.0 / gap))

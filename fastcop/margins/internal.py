@@ -4,6 +4,7 @@ Its members start with an underscore because users must not rely on them. Compil
 fit through the `Estimator` in its ``details["estimator"]``.
 """
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -13,6 +14,9 @@ from fastcop._base.checks import Array
 from fastcop._kernels.margins import drivers
 from fastcop._kernels.margins.interface import FAMILY, THETA, WIDTH
 from fastcop._kernels.runtime.jit import Kernel
+from fastcop._parallel import pool
+
+_LONG = 1 << 16
 
 
 class MarginInternals:
@@ -68,6 +72,11 @@ class MarginInternals:
 
     def _apply(self, kernel: Kernel, x: Array) -> Array:
         """Apply one of the three kernels, unchecked."""
+        if x.size > _LONG:
+            return pool.map_values(functools.partial(self._apply_whole, kernel), x)
+        return self._apply_whole(kernel, x)
+
+    def _apply_whole(self, kernel: Kernel, x: Array) -> Array:
         out = np.empty(x.shape)
         kernel(self._theta, np.ascontiguousarray(x), out, out.size)
         return out

@@ -12,6 +12,7 @@ from fastcop._base import checks
 from fastcop._base.checks import Array
 from fastcop._base.covariates import Covariates
 from fastcop._base.errors import DataError
+from fastcop._parallel import pool
 from fastcop.margins.peak_record import PeakRecord
 
 
@@ -39,7 +40,8 @@ def finite_sample(x: ArrayLike) -> Array:
 
 def sorted_sample(x: ArrayLike) -> Array:
     """Check what every family needs of a sample, and return a sorted copy."""
-    values = np.sort(finite_sample(x))
+    values = finite_sample(x)
+    values = pool.apart(len(values), np.sort, values)
     if len(values) < 3:
         raise DataError(f"too few values: there are {len(values)}, and no fit takes fewer than 3")
     if values[0] == values[-1]:

@@ -6,7 +6,6 @@ with it.
 """
 
 import copy
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +25,7 @@ from fastcop.risk.survival_kendall import survival_level
 
 REACH = 20.0
 """The largest offset searched: a variable's odds are then e^20 times another's."""
+_AT_ONCE = 1 << 16  # points; more would leave the cache, and keep Ctrl-C waiting
 _ROUGH = 1e-4  # the quadrature's own estimate of its error, which is far too large
 
 
@@ -92,6 +92,9 @@ class Contour:
 
     def logits(self, offsets: Array, tolerance: float = 1e-9) -> Array:
         """Return the (B, m, k) points of the contour at (B, m, k - 1) or (m, k - 1) offsets."""
+        if (m := offsets.shape[-2]) > _AT_ONCE:
+            parts = np.array_split(offsets, -(-m // _AT_ONCE), axis=-2)
+            return np.concatenate([self.logits(part, tolerance) for part in parts], axis=1)
         offsets = np.broadcast_to(offsets, (self.ensemble.size, *offsets.shape[-2:]))
         base = np.concatenate([offsets, np.zeros((*offsets.shape[:2], 1))], axis=-1)
         # The commonest variable decides an OR period, and the rarest an AND period.
@@ -147,4 +150,4 @@ class Contour:
         free = len(self.columns) - 1
         side = max(3, round(count ** (1 / free)))
         axis = np.sinh(np.linspace(-1.0, 1.0, side) * np.arcsinh(2.0 * reach)) / 2.0
-        return np.array(list(itertools.product(axis, repeat=free)))
+        return np.stack(np.meshgrid(*[axis] * free, indexing="ij"), axis=-1).reshape(-1, free)

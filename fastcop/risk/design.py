@@ -8,6 +8,7 @@ import numpy as np
 from fastcop._base import checks
 from fastcop._base.checks import Array, Seed
 from fastcop._base.errors import warn
+from fastcop._parallel import pool
 from fastcop.risk.contours import REACH, Contour
 from fastcop.risk.query import DesignEvent
 
@@ -83,7 +84,7 @@ def ensemble(contour: Contour, n: int, rng: Seed) -> "pd.DataFrame":
         raise ValueError("no possible flood has this return period; ask for a shorter one")
     y, wanted = np.empty((1, n, free + 1)), np.arange(n)
     while len(wanted):  # a limit may pass through a cell
-        chosen = generator.choice(len(cells), len(wanted), p=mass / mass.sum())
+        chosen = pool.apart(n, generator.choice, len(cells), len(wanted), True, mass / mass.sum())
         offsets = corner[chosen] + size[chosen] * generator.random((len(wanted), free))
         y[:, wanted] = contour.logits(offsets @ axes)
         wanted = wanted[~contour.is_possible(y[:, wanted])[0]]

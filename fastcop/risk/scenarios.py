@@ -11,11 +11,11 @@ from fastcop._base.intervals import Interval
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fastcop.risk.model import JointModel
+    from fastcop.risk.rating import JointRating
 
 
 def scenario_table(
-    model: "JointModel",
+    model: "JointRating",
     x: Mapping[str, Any],
     given: Mapping[str, Any],
     interval: Callable[..., Interval] | None = None,

@@ -1,5 +1,6 @@
 """SciPy's distributions as margins: frozen or new-style, continuous or discrete."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,26 @@ from fastcop._base.checks import Array
 from fastcop._base.results import FitResult
 from fastcop._base.subclasses import require_faithful
 from fastcop._kernels.special.folded import fold_arrays
+from fastcop._parallel import pool
 from fastcop.margins import Margin
 
 _FROZEN = ("cdf", "sf", "ppf", "isf")
 _NEW_STYLE = ("cdf", "ccdf", "icdf", "iccdf")
 
 
+def _in_pieces(method: Any, x: Any) -> Any:
+    """Leave room for Ctrl-C. SciPy's distributions are not known to be safe on several threads."""
+    return pool.map_values(method, np.asarray(x), n_jobs=1)
+
+
 class _Continuous:
     """Gives a distribution with SciPy's methods the folded ones of a `Margin`."""
 
     def __init__(self, distribution: Any, methods: tuple[str, ...], density: str) -> None:
-        self.cdf, self.sf, self.ppf, self.isf = (getattr(distribution, name) for name in methods)
-        self.logpdf = getattr(distribution, density)
+        self.cdf, self.sf, self.ppf, self.isf, self.logpdf = (
+            functools.partial(_in_pieces, getattr(distribution, name))
+            for name in (*methods, density)
+        )
 
     def _fold(self, x: Array) -> Array:
         return fold_arrays(self.cdf(x), self.sf(x))

@@ -23,7 +23,7 @@ from fastcop.risk.intervals import Estimate
 from fastcop.risk.query import KENDALL_KINDS, Columns, Query, mask
 
 if TYPE_CHECKING:
-    from fastcop.risk.model import JointModel
+    from fastcop.risk.rating import JointRating
 
 _CHUNK = 64 * BLOCK
 _ROUND = 2**36
@@ -64,7 +64,7 @@ def _count_levels(
 
 
 def _count_failures(
-    model: "JointModel", rule: Any, levels: Array, key: int, start: int, stop: int
+    model: "JointRating", rule: Any, levels: Array, key: int, start: int, stop: int
 ) -> Any:
     """Count the draws above each level, and in a last row the impossible ones."""
     counts, apply = np.zeros((len(levels) + 1, 2), dtype=np.int64), over_rows(rule, model.dim)
@@ -99,7 +99,7 @@ def _stream(task: Callable[[int, int], Any], n: int, n_jobs: int | None) -> Any:
     return total
 
 
-def from_counts(model: "JointModel", counts: Any, n: int, shape: tuple[int, ...]) -> Estimate:
+def from_counts(model: "JointRating", counts: Any, n: int, shape: tuple[int, ...]) -> Estimate:
     """Turn (m, 2) hits and trials into an estimate."""
     hits, trials = (column.reshape(shape)[()] for column in counts.T)
     if np.any(trials == 0):
@@ -118,7 +118,7 @@ def from_counts(model: "JointModel", counts: Any, n: int, shape: tuple[int, ...]
 
 
 def count_together(
-    model: "JointModel", queries: Sequence[Query], n: int, key: int, n_jobs: int | None
+    model: "JointRating", queries: Sequence[Query], n: int, key: int, n_jobs: int | None
 ) -> list[Any]:
     """Return the hits and trials of several AND and OR questions, from one pass."""
     limits, masks = [], []
@@ -136,7 +136,7 @@ def count_together(
 
 
 def by_counting(
-    model: "JointModel", query: Query, n: int, key: int, n_jobs: int | None
+    model: "JointRating", query: Query, n: int, key: int, n_jobs: int | None
 ) -> Estimate:
     """Count the draws that fall in the event."""
     if query.kind not in KENDALL_KINDS:
@@ -152,7 +152,7 @@ def by_counting(
 
 
 def by_rule(
-    model: "JointModel", rule: Any, level: Any, n: int, key: int, n_jobs: int | None
+    model: "JointRating", rule: Any, level: Any, n: int, key: int, n_jobs: int | None
 ) -> Estimate:
     """Count the draws for which a function of the variables exceeds each level."""
     levels = checks.floats("level", level)
@@ -166,7 +166,7 @@ def by_rule(
 
 
 def by_importance(
-    model: "JointModel", query: Query, n: int, key: int, sobol: bool, n_jobs: int | None
+    model: "JointRating", query: Query, n: int, key: int, sobol: bool, n_jobs: int | None
 ) -> Estimate:
     """Estimate each orthant of the event, and that of its condition, from n weighted draws."""
     u = periods.limits(Ensemble(model), query)

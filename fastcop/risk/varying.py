@@ -291,7 +291,6 @@ class _Recipe(Resampler):
         rotation = fixed.pop("rotation", 0)
         options = {"method": "mpl", "ties": fixed.pop("ties", "auto")}
         if followed := self._followed_by("copula", rows):
-            checks.choice("ties, with covariates,", options["ties"], ("auto", "average"))
             own = Covariates.of(followed, u.shape[1], {})
             own = own.at({name: self.covariates.reference[name] for name in own.columns})
             joined = follow_covariates(self.copula, u, own, options, rotation, fixed)

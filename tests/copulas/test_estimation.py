@@ -84,6 +84,14 @@ def test_errors_match_the_spread_of_estimates(copula, options):
     np.testing.assert_allclose(errors, spread, rtol=0.2)
 
 
+def test_the_error_of_df_allows_for_its_skew():
+    samples = fc.StudentT(0.5, 4, dim=4).sample(600 * 200, rng=0).reshape(600, 200, 4)
+    fits = [fc.StudentT.fit(x) for x in samples]
+    typical = sorted(fits, key=lambda fit: fit.model.df)[295:305]
+    spread = np.std([fit.model.df for fit in fits])
+    assert np.median([fit.stderr["df"] for fit in typical]) == pytest.approx(spread, rel=0.15)
+
+
 def test_a_stepwise_fit_is_repeated_on_simulated_samples():
     x = Vine.dvine([[fc.Gumbel(2), fc.Gumbel(3)], [fc.Gumbel(1.5)]]).sample(400, rng=0)
     u = fc.pseudo_obs(x).T.copy()

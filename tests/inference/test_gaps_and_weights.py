@@ -167,3 +167,19 @@ def test_a_vine_takes_rotations_by_name():
 def test_a_joint_model_does_not_weight_half_of_its_fit():
     with pytest.raises(ValueError, match="weights= go with"):
         fc.JointModel.fit(X, copula=fc.Gumbel, margins="normal", copula_options={"weights": COUNTS})
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda x, **k: fc.MinInfo.fit(x[:, :2], n_bases=2, **k),
+        lambda x, **k: fc.Gaussian.fit(x, structure="factor", n_factors=1, **k),
+        lambda x, **k: FITS["vine"](x, joint=True, **k),
+    ],
+    ids=["mininfo", "factor", "joint vine"],
+)
+def test_every_estimator_takes_whole_weights_for_repeated_rows(fit):
+    weighted = fit(X, weights=COUNTS, method="ml").model._theta
+    repeated = fit(np.repeat(X, COUNTS, axis=0), method="ml", ties="average").model._theta
+    np.testing.assert_allclose(weighted, repeated, rtol=3e-3)
+    assert not np.allclose(fit(X, method="ml").model._theta, repeated, rtol=1e-2)

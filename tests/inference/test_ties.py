@@ -225,3 +225,9 @@ def test_comparisons_use_the_cells():
     right, wrong = (family.fit(x, ties="interval") for family in (fc.Gumbel, fc.Clayton))
     assert fc.vuong_test(right, wrong, x).preferred == right.model
     assert fc.vuong_test(right.model, wrong.model, x) == fc.vuong_test(right, wrong, x)
+
+
+def test_a_joint_vine_and_its_start_have_likelihoods_of_one_kind():
+    x = np.round(8 * fc.Gumbel(2.0, dim=3).sample(300, rng=0))
+    fit = fc.Vine.fit(x, families="gumbel", joint=True, ties="interval")
+    assert abs(fit.loglik - fit.details["sequential_loglik"]) < 0.5

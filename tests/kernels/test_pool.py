@@ -1,7 +1,11 @@
+import importlib
+import os
+import signal
 import threading
 import time
 
 import joblib
+import numpy as np
 import pytest
 
 from fastcop._base.errors import collecting, warn
@@ -53,3 +57,51 @@ def test_warnings_and_limits_reach_the_other_threads():
     assert sorted(messages) == list("01234567")
     with pool.limited(7):
         assert (pool.thread_count(None), pool.thread_count(3)) == (7, 3)
+
+
+@pytest.mark.skipif(
+    not hasattr(os, "sched_getaffinity") or len(os.sched_getaffinity(0)) < 2,
+    reason="needs two cores that can be chosen",
+)
+def test_threads_keep_to_their_own_cores_only_during_a_job(tmp_path, monkeypatch):
+    whole, both = os.sched_getaffinity(0), threading.Barrier(2)
+    (tmp_path / "counts_cores.py").write_text("import os; CORES = os.sched_getaffinity(0)")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def task(item):
+        both.wait(30)
+        return os.sched_getaffinity(0), importlib.import_module("counts_cores").CORES
+
+    (one, seen), (other, _) = pool.map_items(task, [0, 1], n_jobs=2)
+    assert one.isdisjoint(other) and one | other == whole == seen == os.sched_getaffinity(0)
+    with pytest.raises(ZeroDivisionError):
+        pool.map_items(lambda item: 1 / 0, [0, 1], n_jobs=2)
+    assert os.sched_getaffinity(0) == whole
+
+
+def test_values_go_in_pieces_and_keep_their_shape():
+    x, sizes = np.random.default_rng(0).random((300, 500)).T, []
+    found = pool.map_values(lambda part: sizes.append(part.size) or np.sqrt(part), x)
+    assert np.array_equal(found, np.sqrt(x)) and len(sizes) > 1
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a signal")
+def test_a_call_that_cannot_be_cut_is_left_behind():
+    assert pool.apart(10**9, divmod, 7, 2) == (3, 1)
+    with pytest.raises(ZeroDivisionError):
+        pool.apart(10**9, divmod, 7, 0)
+    go_on = threading.Event()
+
+    def stuck():
+        os.kill(os.getpid(), signal.SIGUSR1)
+        go_on.wait(60)
+        go_on.set()
+
+    previous = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            pool.apart(10**9, stuck)
+        assert not go_on.is_set()
+    finally:
+        go_on.set()
+        signal.signal(signal.SIGUSR1, previous)

@@ -83,10 +83,33 @@ def test_risk_multiplies_the_years_and_averages_the_unknown():
     assert_allclose(averaged, 1 - (1 - chances.mean()) ** 50)
 
 
-def test_ties_are_warned_of_and_other_options_refused():
-    x = np.round(4 * fc.Frank(8).sample(300, rng=0))
-    with pytest.warns(fc.FastcopWarning, match="enough ties"):
-        fitted(fc.Frank, x)
-    for option in ({"ties": "interval"}, {"missing": "available"}, {"weights": np.ones(300)}):
-        with pytest.raises(ValueError, match="with covariates"):
-            fc.Frank.fit(x, covariates={"theta": INDEX}, **option)
+@pytest.mark.parametrize("dim", [2, 3])
+def test_covariates_see_through_dry_days(dim):
+    index = {"s": np.random.default_rng(0).standard_normal(1500)}
+    truth = fc.VaryingCopula(fc.Clayton(1.0, dim=dim), {"theta.s": 0.5}, {"s": 0.0})
+    rain = np.maximum(truth.sample(index, rng=0) - 0.6, 0)
+    with pytest.warns(fc.FastcopWarning, match="treated as an interval"):
+        fit = fc.Clayton.fit(rain, covariates={"theta": index})
+    assert_allclose([fit.model.at(s=0).theta, fit.params["theta.s"]], [1, 0.5], atol=0.2)
+    assert fit.details["covariate_test"].pvalue < 1e-6
+    biased = fc.Clayton.fit(rain, covariates={"theta": index}, ties="average")
+    assert biased.model.at(s=0).theta > 1.7
+
+
+def test_covariates_with_weights_and_gaps_match_repeated_and_dropped_rows():
+    rng = np.random.default_rng(0)
+    u, index, counts = fc.Frank(6).sample(200, rng=0), rng.random(200), rng.integers(0, 4, 200)
+
+    def slope(x, s, **options):
+        fit = fc.Frank.fit(x, method="ml", covariates={"theta": {"s": s}}, **options)
+        return fit.params["theta.s"]
+
+    repeated = slope(u.repeat(counts, axis=0), index.repeat(counts), ties="average")
+    assert slope(u, index, weights=counts) == pytest.approx(repeated, rel=1e-4)
+    gaps = np.where((counts == 0)[:, None] & [True, False], np.nan, u)
+    whole = slope(u[counts > 0], index[counts > 0])
+    for missing in ("drop", "available"):
+        assert slope(gaps, index, missing=missing) == pytest.approx(whole, rel=1e-4)
+    fit = fc.Frank.fit(gaps, covariates={"theta": {"s": index}}, missing="available")
+    dropped = fc.Frank.fit(gaps, covariates={"theta": {"s": index}}, missing="drop")
+    assert fit.stderr == pytest.approx(dropped.stderr, rel=0.2)

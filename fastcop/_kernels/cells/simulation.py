@@ -35,13 +35,14 @@ from fastcop._kernels.runtime.memory import (
 )
 from fastcop._kernels.special.arithmetic import maximum, minimum, select
 from fastcop._kernels.special.folded import lower, upper
-from fastcop._kernels.special.vmath import log
+from fastcop._kernels.special.vmath import log, total
 
 WEIGHTED, ORDER = range(2)
 """The plan of `by_completion`: whether the member is itself refitted on cells, then its order."""
 
 _NUDGE = 1e-5
 _DRAWS = 16
+_REPEATS = 16
 _FEWEST_ROWS = 3
 
 
@@ -177,18 +178,38 @@ def _informative(cells: Doubles, d: int, n: int, out: Doubles) -> int:
 
 
 @kernel
-def by_completion(settings: Longs, given: Doubles, d: int, total: int, theta: Doubles) -> int:
+def by_repetition(settings: Longs, cells: Doubles, d: int, n: int, theta: Doubles) -> int:
+    """Serve as the route for weighted points of an estimator that knows no weights.
+
+    Each row is repeated in proportion to its weight, `_REPEATS` times on average. Rounding the
+    running total keeps every count within 1 of its share.
+    """
+    size, weights = _REPEATS * n, weights_of(cells, d, n)
+    x, scale, passed, start = heap(d * size), size / total(weights, n), 0.0, 0
+    for i in range(n):
+        passed += weights[i]
+        end = size if i == n - 1 else min(int(passed * scale + 0.5), size)
+        for j in range(d):
+            fill(at(x, j * size + start), lows(cells, j, n)[i], end - start)
+        start = end
+    status = program.refit(part(settings, MEMBER), x, size, theta)
+    release(x)
+    return status
+
+
+@kernel
+def by_completion(settings: Longs, given: Doubles, d: int, length: int, theta: Doubles) -> int:
     """Serve as the route of any copula and estimator, by the stochastic EM algorithm.
 
     A point is drawn inside every cell, the member is refitted to these, and so on in turns. The
     estimate is the mean of the later turns. The draws have a fixed key, so a fit repeats exactly.
     """
     member, plan = part(settings, MEMBER), part(settings, PLAN)
-    size, k = (2 * d + 1) * total, member[N_THETA]
-    cells, rows = heap(2 * size + (d + 1) * total + member[N_PAR] + k + 1), heap_longs(total)
+    size, k = (2 * d + 1) * length, member[N_THETA]
+    cells, rows = heap(2 * size + (d + 1) * length + member[N_PAR] + k + 1), heap_longs(length)
     points, x = at(cells, size), at(cells, 2 * size)
-    terms, mean = at(x, d * total), at(x, (d + 1) * total)
-    par, n, count, hidden = at(mean, k), _informative(given, d, total, cells), 0, 0.0
+    terms, mean = at(x, d * length), at(x, (d + 1) * length)
+    par, n, count, hidden = at(mean, k), _informative(given, d, length, cells), 0, 0.0
     copy(cells, points, (2 * d + 1) * n)
     for i in range(n):
         widest = 0.0

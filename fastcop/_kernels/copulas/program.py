@@ -10,12 +10,22 @@ set in FLIPS, and drivers call only the wrappers.
 """
 
 from fastcop._kernels.numerics.philox import uniform_block
-from fastcop._kernels.runtime.jit import BLOCK, Doubles, Longs, inline, kernel, prototype
+from fastcop._kernels.runtime.jit import (
+    BLOCK,
+    Doubles,
+    Longs,
+    allow_interrupt,
+    inline,
+    kernel,
+    prototype,
+)
 from fastcop._kernels.runtime.memory import at, fill, heap, release
 
 DIM, N_THETA, N_PAR, FLIPS, SETTINGS = range(5)
 PREPARE, SAMPLE, LOGPDF, FORWARD, INVERSE, ORTHANT, REFIT = range(5, 12)
 HEADER = 12
+
+_STRETCH = 1 << 20  # of constants; the first touch of a gigabyte takes seconds
 
 
 @prototype
@@ -77,7 +87,10 @@ def _reflect_in_place(mask: int, u: Doubles, d: int, n: int) -> None:
 @kernel
 def prepare(code: Longs, theta: Doubles, par: Doubles) -> None:
     """Derive `par` from `theta` alone, whatever it held."""
-    fill(par, 0.0, code[N_PAR])
+    for start in range(0, code[N_PAR], _STRETCH):
+        fill(at(par, start), 0.0, min(_STRETCH, code[N_PAR] - start))
+        if start:
+            allow_interrupt()
     call_prepare(code[PREPARE], code, theta, par)
 
 

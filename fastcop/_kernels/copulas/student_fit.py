@@ -12,7 +12,15 @@ from fastcop._base.status import BOUNDARY
 from fastcop._kernels.copulas.families.student import CORR, FREEDOM
 from fastcop._kernels.copulas.likelihood import FIELDS, HIGH, LOW, settings
 from fastcop._kernels.numerics.parabolas import PLACE, by_parabolas
-from fastcop._kernels.runtime.jit import BLOCK, Doubles, Longs, address_of, kernel
+from fastcop._kernels.runtime.jit import (
+    BLOCK,
+    Doubles,
+    Longs,
+    address_of,
+    allow_interrupt,
+    allow_interrupt_at,
+    kernel,
+)
 from fastcop._kernels.runtime.memory import (
     at,
     copy,
@@ -38,7 +46,7 @@ from fastcop._kernels.special.vmath import total
 # The work area: s, its limit, the least value so far and its s, the table, the columns a and b.
 _S, _LIMIT, _LEAST, _BEST_S, _TABLE = range(5)
 _COLUMNS = _TABLE + TABLE
-_HALF = BLOCK // 2
+_HALF, _LONG = BLOCK // 2, 1 << 16
 _U, _ROWS, _WORK, _CONTEXT = range(4)
 
 
@@ -47,6 +55,8 @@ def _solve(a: Doubles, b: Doubles, n: int, df: float, s: float, limit: float) ->
     """Maximise over s by Newton's method inside a shrinking bracket."""
     low, high = -2.0 * limit, 2.0 * limit
     for _ in range(100):
+        if n > _LONG:
+            allow_interrupt()
         grown, first, second = math.exp(2.0 * s), 0.0, 0.0
         shrunk = 1.0 / grown
         for i in range(n):
@@ -77,6 +87,8 @@ def _profile(context: Longs, x: Doubles) -> float:
     tabulate(df, at(work, _TABLE))
     for start in range(0, n, _HALF):
         m = min(_HALF, n - start)
+        if start:
+            allow_interrupt_at(start - 1)
         # One padded run keeps a short record out of the scalar remainders of the loops.
         padded = (2 * m + 31) // 32 * 32
         fill(terms, 0.5, padded)

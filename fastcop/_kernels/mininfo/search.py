@@ -6,6 +6,8 @@ The settings of a fit are the slots below, followed by the KEPT bases if there i
 import math
 
 from fastcop._base.status import BOUNDARY, CONVERGED, FAILED
+from fastcop._kernels.cells.refit import MEMBER, part
+from fastcop._kernels.cells.table import lows, weights_of
 from fastcop._kernels.copulas.likelihood import settings
 from fastcop._kernels.mininfo.level import COARSEST, COUNT, FINER, FINEST, NODES, basis_row
 from fastcop._kernels.mininfo.newton import (
@@ -20,8 +22,17 @@ from fastcop._kernels.mininfo.newton import (
 from fastcop._kernels.mininfo.scaling import scale
 from fastcop._kernels.mininfo.tables import TOLERANCE, locate
 from fastcop._kernels.numerics.linalg import cholesky, cholesky_solve
-from fastcop._kernels.runtime.jit import Doubles, Longs, kernel
-from fastcop._kernels.runtime.memory import at, copy, fill, heap, heap_longs, release
+from fastcop._kernels.runtime.jit import Doubles, Longs, allow_interrupt_at, kernel
+from fastcop._kernels.runtime.memory import (
+    at,
+    copy,
+    doubles_at,
+    fill,
+    heap,
+    heap_longs,
+    location,
+    release,
+)
 from fastcop._kernels.special.arithmetic import maximum
 from fastcop._kernels.special.vmath import dot
 
@@ -40,20 +51,29 @@ _SHORTLIST = 0.25  # a basis is tried if its score test promises this share of t
 
 @kernel
 def _summarise(
-    level: Longs, u: Doubles, n: int, folds: int, fold: int, inside: int, out: Doubles
-) -> int:
-    """Summarise the rows inside, or outside, a fold; return how many there are."""
-    m, count, rows = level[NODES], level[COUNT], 0
+    level: Longs,
+    u: Doubles,
+    weights: Doubles,
+    n: int,
+    folds: int,
+    fold: int,
+    inside: int,
+    out: Doubles,
+) -> float:
+    """Summarise the rows inside, or outside, a fold; return their weight. Null weights are ones."""
+    m, count, rows = level[NODES], level[COUNT], 0.0
     fill(out, 0.0, count + 2 * m)
     for r in range(n):
+        allow_interrupt_at(r)
         if (r % folds == fold) == (inside == 1):
             i, j = locate(u[r], m)[0], locate(u[n + r], m)[0]
-            out[count + i] += 1.0
-            out[count + m + j] += 1.0
+            weight = weights[r] if location(weights) else 1.0
+            out[count + i] += weight
+            out[count + m + j] += weight
             for b in range(count):
                 factor, row = basis_row(level, b, i)
-                out[b] += factor * row[j]
-            rows += 1
+                out[b] += weight * factor * row[j]
+            rows += weight
     for j in range(count + 2 * m):
         out[j] /= rows
     return rows
@@ -160,7 +180,7 @@ def _search(
     code: Longs,
     rule: int,
     most: int,
-    n: int,
+    n: float,
     train: Doubles,
     test: Doubles,
     order: Longs,
@@ -213,7 +233,9 @@ def _fit_kept(code: Longs, summary: Doubles, lam: Doubles, potentials: Doubles) 
 
 
 @kernel
-def cross_validate(code: Longs, u: Doubles, n: int, rule: int, most: int, out: Doubles) -> int:
+def cross_validate(
+    code: Longs, u: Doubles, weights: Doubles, n: int, rule: int, most: int, out: Doubles
+) -> int:
     """Write the held-out log-likelihood of fits with at most 0, 1, ... `most` bases.
 
     Row r is in fold r mod FOLDS, and the whole search is repeated without each fold. With the
@@ -226,8 +248,8 @@ def cross_validate(code: Longs, u: Doubles, n: int, rule: int, most: int, out: D
     fill(out, 0.0, most + 1)
     worst = CONVERGED
     for fold in range(folds):
-        rows = _summarise(finest, u, n, folds, fold, 0, train)
-        _summarise(finest, u, n, folds, fold, 1, test)
+        rows = _summarise(finest, u, weights, n, folds, fold, 0, train)
+        unseen = _summarise(finest, u, weights, n, folds, fold, 1, test)
         if rule == KEEP:
             fill(lam, 0.0, size + most + 1)
             status = _fit_kept(code, train, lam, at(lam, count))
@@ -238,21 +260,23 @@ def cross_validate(code: Longs, u: Doubles, n: int, rule: int, most: int, out: D
             status = _search(code, rule, most, rows, train, test, order, lam, held_out) % 8
         worst = max(worst, status)
         for k in range(most + 1):
-            out[k] += (n - rows) * held_out[k]
+            out[k] += unseen * held_out[k]
     release(train)
     release(order)
     return worst
 
 
 @kernel
-def estimate(code: Longs, u: Doubles, n: int, theta: Doubles, order: Longs) -> int:
+def estimate(
+    code: Longs, u: Doubles, weights: Doubles, n: int, theta: Doubles, order: Longs
+) -> int:
     """Fit theta; write the number of bases to `order`, then the bases as they were added."""
     finest, options = at(code, code[FINEST]), settings(code)
     count, size = finest[COUNT], finest[COUNT] + 2 * finest[NODES]
-    summary, most, chosen = heap(2 * size + count + 1), most_bases(code, n), at(order, CHOSEN)
+    summary, chosen = heap(2 * size + count + 1), at(order, CHOSEN)
     lam, held_out = at(summary, size), at(summary, 2 * size)
-    _summarise(finest, u, n, 1, 0, 1, summary)
-    status = CONVERGED
+    rows = _summarise(finest, u, weights, n, 1, 0, 1, summary)
+    most, status = most_bases(code, int(rows + 0.5)), CONVERGED
     if options[RULE] == KEEP:
         copy(at(options, KEPT), order, options[KEPT] + 1)
         for b in range(order[N_CHOSEN]):
@@ -260,11 +284,11 @@ def estimate(code: Longs, u: Doubles, n: int, theta: Doubles, order: Longs) -> i
         status = _fit_kept(code, summary, lam, at(lam, count))
     else:
         if options[RULE] == CV:
-            if cross_validate(code, u, n, FIXED_COUNT, most, held_out) == FAILED:
+            if cross_validate(code, u, weights, n, FIXED_COUNT, most, held_out) == FAILED:
                 status = FAILED
             for k in range(most - 1, -1, -1):
                 most = k if held_out[k] >= held_out[most] else most
-        result = _search(code, options[RULE], most, n, summary, summary, chosen, lam, held_out)
+        result = _search(code, options[RULE], most, rows, summary, summary, chosen, lam, held_out)
         order[N_CHOSEN], status = result // 8, max(status, result % 8)
         if options[RULE] == FIXED_COUNT and order[N_CHOSEN] < most:
             status = max(status, BOUNDARY)
@@ -279,6 +303,19 @@ def estimate(code: Longs, u: Doubles, n: int, theta: Doubles, order: Longs) -> i
 def refit(code: Longs, u: Doubles, n: int, theta: Doubles) -> int:
     """Serve as REFIT."""
     order = heap_longs(code[code[FINEST] + COUNT] + 1)
-    status = estimate(code, u, n, theta, order)
+    status = estimate(code, u, doubles_at(0), n, theta, order)
     release(order)
+    return status
+
+
+@kernel
+def weighted(settings: Longs, cells: Doubles, d: int, n: int, theta: Doubles) -> int:
+    """Serve as the route for cells that are all points, and differ only in weight."""
+    code, u = part(settings, MEMBER), heap(2 * n)
+    order = heap_longs(code[code[FINEST] + COUNT] + 1)
+    for j in range(2):
+        copy(lows(cells, j, n), at(u, j * n), n)
+    status = estimate(code, u, weights_of(cells, d, n), n, theta, order)
+    release(order)
+    release(u)
     return status

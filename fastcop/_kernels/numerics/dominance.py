@@ -4,7 +4,14 @@ Rows and points are plain values without NaN, stored column after column.
 """
 
 from fastcop._kernels.numerics.ranks import sort
-from fastcop._kernels.runtime.jit import BLOCK, Doubles, allow_interrupt, inline, kernel
+from fastcop._kernels.runtime.jit import (
+    BLOCK,
+    Doubles,
+    allow_interrupt,
+    allow_interrupt_at,
+    inline,
+    kernel,
+)
 from fastcop._kernels.runtime.memory import (
     at,
     copy,
@@ -53,7 +60,9 @@ def _sweep(
     fill(tree, 0.0, (n + 1) * lanes)
     i = 0
     for k in range(m):
+        allow_interrupt_at(k)
         while i < n and rows[i] <= queries[k]:
+            allow_interrupt_at(i)
             node = rank[order[i]]
             while node <= n:
                 if location(weights):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastcop._kernels.runtime.jit import BLOCK, Doubles, Longs, inline, kernel
+from fastcop._kernels.runtime.jit import BLOCK, Doubles, Longs, allow_interrupt, inline, kernel
 from fastcop._kernels.runtime.memory import (
     at,
     copy,
@@ -30,6 +30,8 @@ def _merge_sort(x: Doubles, order: Longs, n: int) -> None:
     x2, order2 = heap(n), heap_longs(n)
     width = 1
     while width < n:
+        if n > _IN_CACHE:
+            allow_interrupt()
         for start in range(0, n, 2 * width):
             middle, end = min(start + width, n), min(start + 2 * width, n)
             i, j = start, middle

@@ -3,7 +3,7 @@
 import math
 
 from fastcop._kernels.numerics.ranks import integer_ranks, sort
-from fastcop._kernels.runtime.jit import Doubles, kernel
+from fastcop._kernels.runtime.jit import Doubles, allow_interrupt_at, kernel
 from fastcop._kernels.runtime.memory import at, fill, heap, heap_longs, location, release
 
 
@@ -27,6 +27,7 @@ def weighted_ranks(x: Doubles, weights: Doubles, out: Doubles, n: int) -> None:
         while end < m and values[end] == values[start]:
             end, after = end + 1, after + shares[order[end]]
         for k in range(start, end):
+            allow_interrupt_at(k)
             out[rows[order[k]]] = 0.5 * ((before + after) * (m / whole) + 1.0) / (m + 1)
         start, before = end, after
     release(values)
@@ -54,6 +55,7 @@ def weighted_tau(x: Doubles, y: Doubles, weights: Doubles, n: int) -> float:
     while start < m:
         end = start
         while end < m and rank_a[order[end]] == start:
+            allow_interrupt_at(end)
             row, end = order[end], end + 1
             below, node = 0.0, rank_b[row]
             while node:
@@ -61,6 +63,7 @@ def weighted_tau(x: Doubles, y: Doubles, weights: Doubles, n: int) -> float:
             excess += w[row] * (2.0 * below + at_level[rank_b[row]] - entered)
             untied_a += w[row] * entered
         for k in range(start, end):
+            allow_interrupt_at(k)
             row = order[k]
             at_level[rank_b[row]] += w[row]
             entered, node = entered + w[row], rank_b[row] + 1

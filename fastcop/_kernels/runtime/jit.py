@@ -36,6 +36,7 @@ __all__ = [
     "Longs",
     "address_of",
     "allow_interrupt",
+    "allow_interrupt_at",
     "compiled",
     "inline",
     "kernel",
@@ -149,3 +150,10 @@ def allow_interrupt(typing: Any) -> Any:
 
 address_of.python = lambda twin: twin.routine.address
 allow_interrupt.python = lambda: None
+
+
+@inline
+def allow_interrupt_at(turn: int) -> None:
+    """Do `allow_interrupt` once in 65,536 turns of a loop whose turns are short."""
+    if turn & 0xFFFF == 0xFFFF:
+        allow_interrupt()

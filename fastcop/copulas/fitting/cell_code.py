@@ -11,6 +11,7 @@ import numpy as np
 
 from fastcop._kernels.cells import pair, pairwise, refit, simulation
 from fastcop._kernels.copulas import program
+from fastcop._kernels.mininfo import search
 from fastcop._kernels.runtime.jit import Kernel
 from fastcop._kernels.vine import cells as vine_cells
 from fastcop.copulas import engine
@@ -122,14 +123,17 @@ def _route(model: Any, options: Mapping[str, Any]) -> _Route:
     # The tau and rho of tied data are not those of the copula, so they need completed data.
     if direct and not (options.get("method") in INVERSIONS and options.get("ties") == "interval"):
         return direct
-    own = data.plain(options)
-    if "weights" in options:
-        if not direct:
-            what = "joint=True" if model.name == "vine" else f"this {type(model).__name__}"
-            raise ValueError(f"{what} takes no weights; leave them out, or fit another way")
-        own["weights"] = OWN_WEIGHTS
-    member = model._program("refit", "forward", "inverse", options=own)
-    return simulation.by_completion, member, ["weights" in own, *model._order]
+    own, needs = data.plain(options), ("refit", "forward", "inverse")
+    if "weights" not in options:
+        member = model._program(*needs, options=own)
+    elif direct:
+        member = model._program(*needs, options=own | {"weights": OWN_WEIGHTS})
+    else:
+        weigh = search.weighted if model.name == "mininfo" else simulation.by_repetition
+        member = _around(
+            model._program(*needs[1:]), weigh, model._program("refit", options=own), [], {}
+        )
+    return simulation.by_completion, member, ["weights" in options, *model._order]
 
 
 def refit_code(model: Any, job: Job) -> Code:
@@ -138,7 +142,13 @@ def refit_code(model: Any, job: Job) -> Code:
     if not data.on_cells(options):
         return model._layout(Job(job.operations, job.sampler, data.plain(options)))
     code = model._layout(Job(job.operations - {"refit"}, job.sampler))
-    route, member, plan = _route(model.base if model._mask else model, options)
+    return _around(code, *_route(model.base if model._mask else model, options), options)
+
+
+def _around(
+    code: Code, route: Kernel, member: Code, plan: list[int], options: Mapping[str, Any]
+) -> Code:
+    """Give a code the REFIT that makes cells and hands them to a route."""
     weights = np.ascontiguousarray(options.get("weights", OWN_WEIGHTS)).view(np.int64)
     settings = np.zeros(refit.N_SLOTS, dtype=np.int64)
     settings[refit.ROUTE], settings[refit.INTERVALS] = (

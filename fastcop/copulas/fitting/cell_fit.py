@@ -16,7 +16,7 @@ from fastcop._kernels.special.folded import unfold
 from fastcop._parallel import pool
 from fastcop.copulas.engine import Code
 from fastcop.copulas.fitting import data, quick
-from fastcop.copulas.fitting.cell_code import OWN_WEIGHTS, PAIR_OPERATIONS
+from fastcop.copulas.fitting.cell_code import OWN_WEIGHTS, PAIR_OPERATIONS, own_pairs
 from fastcop.copulas.fitting.criteria import INVERSIONS
 from fastcop.copulas.rotated import unrotated
 
@@ -34,6 +34,13 @@ def reflected(cells: Array, signs: Array) -> Array:
     for j in np.flatnonzero(signs < 0):
         turned[2 * j], turned[2 * j + 1] = -cells[2 * j + 1], -cells[2 * j]
     return turned
+
+
+def pair_cells(model: Copula, u: Array, options: Mapping[str, Any]) -> Array:
+    """Return the cells of the `own_pairs` of columns, one pair after another."""
+    cells = data.cells_of(u, options)
+    rows = [[2 * j, 2 * j + 1, 2 * k, 2 * k + 1, -1] for j, k in own_pairs(unrotated(model))]
+    return np.ascontiguousarray(np.hstack([cells[five] for five in rows]))
 
 
 def rough_tau(cells: Array) -> float:
@@ -76,7 +83,7 @@ def log_densities(model: Copula, cells: Array) -> Array:
 
 def log_likelihood(model: Copula, cells: Array) -> float:
     """Return the weighted sum of `log_densities`."""
-    if not _is_pair(model):
+    if model.name == "independence" or not _is_pair(model):
         return float(log_densities(model, cells) @ cells[-1])
     code = quick.code_of(model, *PAIR_OPERATIONS)
     return float(pairwise.log_likelihood(code, model._prepare(code), cells, cells.shape[1]))

@@ -21,9 +21,10 @@ from fastcop._base.status import BOUNDARY, FAILED
 from fastcop._kernels.copulas import covariates as kernels
 from fastcop._kernels.special.folded import unfold
 from fastcop._parallel import pool
-from fastcop.copulas.fitting.data import settle_ties
-from fastcop.copulas.fitting.estimation import fit_uniforms, uniform_columns
-from fastcop.copulas.fitting.ranks import rank_columns
+from fastcop.copulas.fitting import cell_fit, data
+from fastcop.copulas.fitting.cell_code import terms_code
+from fastcop.copulas.fitting.estimation import fit_settled
+from fastcop.copulas.fitting.rows import rows_that_count
 from fastcop.copulas.varying import VaryingCopula, link_of, scalar_parameters, to_link
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 _FOR_ERRORS = 400
 _FARTHEST_START = 4.0
 _ROWS_A_PARAMETER = 5
+_Outcome = tuple[int, Array, float]
+"""A status, the coordinates and the log-likelihood."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class _Regression(Resampler):
     u: Array
     covariates: Covariates
     held: frozenset[str]
-    by_ranks: bool
+    options: Mapping[str, Any]
     peak: Array | None = None
 
     @cached_property
@@ -68,7 +71,9 @@ class _Regression(Resampler):
         pairs = zip(scalar_parameters(self.steady), self.steady._theta, strict=True)
         links = np.array([link_of(p, v if p.name in self.held else math.nan) for p, v in pairs])
         owners = np.array([j for j, _ in self.columns], dtype=np.int64)
-        return self.steady._program("logpdf"), links, owners, len(owners)
+        on_cells = data.on_cells(self.options)
+        code = terms_code(self.steady) if on_cells else self.steady._program("logpdf")
+        return code, links, owners, len(owners)
 
     def start(self) -> Array:
         """Return the coordinates of the steady copula, kept off the ends of its domain."""
@@ -80,27 +85,37 @@ class _Regression(Resampler):
             found.append(0.0 if covariate else link)
         return np.array(found)
 
-    def maximise(self, u: Array, design: Array) -> tuple[int, Array, float]:
-        """Return the status, the coordinates and the log-likelihood of a fit to (d, n) values."""
+    def maximise(self, u: Array, options: Mapping[str, Any], design: Array) -> _Outcome:
+        """Fit (d, n) values. With ties, gaps or weights the likelihood is that of their pairs."""
         x = np.append(self.start() if self.peak is None else self.peak, 0.0)
-        data = np.ascontiguousarray(design), np.ascontiguousarray(u), u.shape[1]
-        status = kernels.maximise(*self._layout(), *data, x)
+        if data.on_cells(options):
+            u = cell_fit.pair_cells(self.steady, u, options)
+            design = np.tile(design, (u.shape[1] // len(design), 1))
+        given = np.ascontiguousarray(design), np.ascontiguousarray(u), u.shape[1]
+        status = kernels.maximise(*self._layout(), *given, x)
         return status, x[:-1], -float(x[-1])
 
-    def _refit(self, u: Array, rows: Any) -> tuple[int, Array, float]:
-        ranked = rank_columns(np.ascontiguousarray(unfold(u))) if self.by_ranks else u
-        return self.maximise(ranked, self.design[rows])
+    def _of_rows(self, rows: Any) -> _Outcome:
+        return self.maximise(*data.subset(self.u, self.options, rows), self.design[rows])
+
+    def _like_the_data(self, drawn: Array) -> Array:
+        """Give (d, n) draws the gaps, the ties and the ranking of the data."""
+        if self.options["method"] != "ml" or self.options.get("ties") == "interval":
+            order = np.argsort(np.where(self.u == self.u, drawn, np.nan))
+            np.put_along_axis(drawn, order, np.sort(unfold(self.u)), axis=1)
+        drawn = np.ascontiguousarray(np.where(self.u == self.u, drawn, np.nan))
+        return drawn if self.options["method"] == "ml" else data.ranks(drawn, self.options)
 
     def replicates(self, parametric: bool, count: int, key: int, n_jobs: int | None) -> Refits:
         """Refit samples that are drawn at the same covariates, or else from the rows."""
         n, model = self.u.shape[1], self.build(self.start() if self.peak is None else self.peak)
 
-        def one(b: int) -> tuple[int, Array, float]:
+        def one(b: int) -> _Outcome:
             rng = np.random.default_rng([key % 2**64, b])
-            if parametric:
-                return self._refit(model.sample(self.covariates.columns, rng=rng).T, slice(None))
-            rows = rng.integers(n, size=n)
-            return self._refit(self.u[:, rows], rows)
+            if not parametric:
+                return self._of_rows(rng.integers(n, size=n))
+            drawn = self._like_the_data(model.sample(self.covariates.columns, rng=rng).T)
+            return self.maximise(drawn, self.options, self.design)
 
         return _stacked(pool.map_items(one, list(range(count)), n_jobs=n_jobs))
 
@@ -109,7 +124,18 @@ class _Regression(Resampler):
         n = self.u.shape[1]
         groups = min(n, MOST_GROUPS)
         kept = [np.arange(n) % groups != g for g in range(groups)]
-        return _stacked(pool.map_items(lambda k: self._refit(self.u[:, k], k), kept, n_jobs=n_jobs))
+        return _stacked(pool.map_items(self._of_rows, kept, n_jobs=n_jobs))
+
+    def whole_likelihood(self, model: VaryingCopula) -> float:
+        """Return the likelihood of cells of more than two variables, which is simulated."""
+        cells, columns = data.cells_of(self.u, self.options), self.covariates.columns
+        terms = (
+            cell_fit.log_likelihood(
+                model.at({name: x[i] for name, x in columns.items()}), cells[:, [i]].copy()
+            )
+            for i in range(cells.shape[1])
+        )
+        return math.fsum(terms)
 
     def build(self, row: Array) -> VaryingCopula:
         """Return the model at some coordinates."""
@@ -127,7 +153,7 @@ class _Regression(Resampler):
 
     @cached_property
     def _covariance(self) -> Array:
-        rows, status = self.replicates(True, _FOR_ERRORS, 0, None)
+        rows, status = self.replicates("weights" not in self.options, _FOR_ERRORS, 0, None)
         values = np.array(list(self.params(rows[status != FAILED]).values()))
         return np.atleast_2d(np.cov(values - values[:, :1]))
 
@@ -141,7 +167,7 @@ class _Regression(Resampler):
         return dict(zip(names, np.sqrt(self._covariance.diagonal()).tolist(), strict=True))
 
 
-def _stacked(fits: list[tuple[int, Array, float]]) -> Refits:
+def _stacked(fits: list[_Outcome]) -> Refits:
     return np.array([x for _, x, _ in fits]), np.array([status for status, _, _ in fits])
 
 
@@ -149,32 +175,34 @@ def follow_covariates(
     family: type[Copula],
     u: Array,
     covariates: Covariates,
-    options: Mapping[str, str],
+    options: Mapping[str, Any],
     rotation: int,
     fixed: Mapping[str, Any],
 ) -> FitResult[Any]:
-    """Fit (d, n) folded columns; `options` are the "method" and the "ties"."""
-    steady = fit_uniforms(family, u, {**options, "ties": "average", **fixed}, rotation)
+    """Fit (d, n) folded columns; `options` are the "method" and those that describe the data."""
+    options, about_ties = data.settle_ties(u, options)
+    steady = fit_settled(family, u, {**options, **fixed}, rotation)
     free = [p.name for p in scalar_parameters(steady.model) if p.name not in fixed]
     if not covariates.terms:
         raise ValueError(f"covariates is empty; give columns for one of {', '.join(free)}")
     for parameter, _ in covariates.terms:
         checks.choice("a parameter that follows covariates", parameter, free)
-    regression = _Regression(steady.model, u, covariates, frozenset(fixed), steady.method == "mpl")
+    regression = _Regression(steady.model, u, covariates, frozenset(fixed), options)
     n, k = regression.design.shape
     if n < _ROWS_A_PARAMETER * k:
         raise DataError(
             f"the data have {n} rows, but {k} parameters need at least {_ROWS_A_PARAMETER * k}; "
             "use fewer covariates"
         )
-    status, peak, loglik = regression.maximise(u, regression.design)
+    status, peak, loglik = regression.maximise(u, options, regression.design)
     regression = replace(regression, peak=peak)
     model, notes, details = regression.build(peak), [], {}
-    if settle_ties(u, options)[1]:
-        notes.append(
-            "the data have enough ties to bias a fit with covariates, which uses average ranks; "
-            "ties='average' does the same without this note"
-        )
+    gain = loglik - steady.loglik
+    if len(u) > 2 and data.on_cells(options) and status != FAILED:
+        # Row by row the draws differ from those of the steady fit, so both sides are done alike.
+        loglik = regression.whole_likelihood(model)
+        level = replace(model, copula=steady.model, slopes=dict.fromkeys(model.slopes, 0.0))
+        gain = loglik - regression.whole_likelihood(level)
     # Towards an end of the domain the link runs to infinity, and the search stops short of it.
     on_edge = status == BOUNDARY or (steady.at_boundary and status != FAILED)
     if status == FAILED:
@@ -187,17 +215,16 @@ def follow_covariates(
             "allows both signs of dependence, such as Frank"
         )
     if status != FAILED and steady.converged:
-        gain = max(2.0 * (loglik - steady.loglik), 0.0)
-        details["covariate_test"] = LikelihoodRatio(gain, len(covariates.terms))
+        details["covariate_test"] = LikelihoodRatio(max(2.0 * gain, 0.0), len(covariates.terms))
     return FitResult(
         model,
         steady.method,
         loglik,
-        n,
+        data.count_rows(u, options),
         k,
         converged=status != FAILED,
         at_boundary=on_edge,
-        warnings=tuple(notes),
+        warnings=(*notes, *about_ties),
         details=details,
         _errors=regression.errors,
         _resampler=regression,
@@ -210,13 +237,11 @@ def fit_varying(
     """Do the work of ``Copula.fit`` when it is given covariates."""
     checks.choice("the method, with covariates,", method, ("mpl", "ml", "mle"))
     method = "mpl" if method == "mpl" else "ml"
-    fixed = dict(fixed)
-    ties = checks.choice("ties, with covariates,", fixed.pop("ties", "auto"), ("auto", "average"))
-    checks.choice("missing, with covariates,", fixed.pop("missing", "raise"), ("raise",))
-    if fixed.pop("weights", None) is not None:
-        raise ValueError("a fit with covariates takes no weights; leave them out")
-    for name in fixed:
+    about = {name: value for name, value in fixed.items() if name in data.OPTIONS}
+    for name in data.plain(fixed):
         checks.choice("an option, with covariates,", name, [p.name for p in family._parameters])
-    u = uniform_columns(x, method)
-    followed = Covariates.of(covariates, u.shape[1], {}, x)
-    return follow_covariates(family, u, followed, {"method": method, "ties": ties}, rotation, fixed)
+    u, options = data.read(x, {"method": method, **about})
+    table = checks.floats("the data", x)
+    kept = rows_that_count(table, about.get("missing", "raise"), about.get("weights"))[0]
+    followed = Covariates.of(covariates, len(table), {}, x).of_rows(kept)
+    return follow_covariates(family, u, followed, options, rotation, data.plain(fixed))

@@ -21,7 +21,7 @@ from fastcop._kernels.numerics.philox import REPLICATE
 from fastcop._parallel import pool
 from fastcop.copulas.engine import Code
 from fastcop.copulas.fitting import cell_fit, data
-from fastcop.copulas.fitting.cell_code import own_pairs, terms_code
+from fastcop.copulas.fitting.cell_code import terms_code
 from fastcop.copulas.fitting.estimation import fit_settled, likelihood
 from fastcop.copulas.fitting.resampling import Refitting
 from fastcop.copulas.fitting.standard_errors import curvature, scaled_to, standard_errors
@@ -127,18 +127,11 @@ class _Posterior(Refitting):
         return scaled_to(stderr, self.spread)
 
 
-def _pair_cells(model: Copula, u: Array, options: Mapping[str, Any]) -> Array:
-    """Return the cells of the pairs of columns, one pair after another."""
-    cells = data.cells_of(u, options)
-    rows = [[2 * j, 2 * j + 1, 2 * k, 2 * k + 1, -1] for j, k in own_pairs(model)]
-    return np.ascontiguousarray(np.hstack([cells[five] for five in rows]))
-
-
 def _rank_power(model: Copula, u: Array, options: Mapping[str, Any], status: int) -> float:
     """Return the mean ratio of the variances without and with the allowance for ranks."""
-    ranked = np.array(list(standard_errors(model, u, options, status).values()))
+    ranked = np.array(list(standard_errors(model, u, options, status, first_order=True).values()))
     if data.on_cells(options):
-        cells, free = _pair_cells(model, u, options), np.flatnonzero(ranked > 0.0).tolist()
+        cells, free = cell_fit.pair_cells(model, u, options), np.flatnonzero(ranked > 0.0).tolist()
         member, known = model._margin([0, 1]) if len(u) > 2 else model, np.zeros(len(ranked))
         if free and member:
             bend = curvature(lambda one: cell_fit.log_likelihood(one, cells), member, free)
@@ -210,7 +203,7 @@ def fit_posterior(
     centre = [p.to_coordinate(theta[i]) for i, p in free]
     states = _starts(centre, table, 1.0 / math.sqrt(u.shape[1]), n_chains, key)
     code = terms_code(peak.model) if on_cells else peak.model._program("logpdf")
-    columns = _pair_cells(peak.model, turned, options) if on_cells else turned
+    columns = cell_fit.pair_cells(peak.model, turned, options) if on_cells else turned
     chains = _Chains(peak.model, code, columns, free, table, power, key, states, n_jobs)
     coordinates, rate = chains.advance(n_draws, chains.burn_in(burn_in))
     draws = {p.name: _MAPS[p.scale][0](coordinates[..., j]) for j, (_, p) in enumerate(free)}

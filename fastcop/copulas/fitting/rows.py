@@ -32,6 +32,13 @@ def _checked_weights(weights: Any, n: int) -> Array:
     return values / values.max()
 
 
+def rows_that_count(table: Array, missing: str, weights: Any) -> tuple[Any, Array]:
+    """Return which rows of an (n, d) table have a weight and enough values, and all the weights."""
+    gaps = np.isnan(table)
+    shares = np.ones(len(table)) if weights is None else _checked_weights(weights, len(table))
+    return (shares > 0.0) & ~(gaps.any(axis=1) if missing == "drop" else gaps.all(axis=1)), shares
+
+
 def read_rows(x: ArrayLike, missing: Any, weights: Any, least: int) -> tuple[Array, Array | None]:
     """Return the (d, n) columns of the rows that count, and their weights unless all are equal.
 
@@ -50,8 +57,7 @@ def read_rows(x: ArrayLike, missing: Any, weights: Any, least: int) -> tuple[Arr
     checks.observations(
         table if missing == "raise" else np.where(gaps, 0.0, table), varying=False, names=names
     )
-    shares = np.ones(len(table)) if weights is None else _checked_weights(weights, len(table))
-    kept = (shares > 0.0) & ~(gaps.any(axis=1) if missing == "drop" else gaps.all(axis=1))
+    kept, shares = rows_that_count(table, missing, weights)
     if (count := np.count_nonzero(kept)) < least:
         raise DataError(
             f"only {count} of the {len(table)} rows are left without those that have gaps or no "

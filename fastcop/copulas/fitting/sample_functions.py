@@ -4,6 +4,8 @@ import numpy as np
 
 from fastcop._base.checks import Array
 from fastcop._kernels.numerics.dominance import count_below, weigh_below
+from fastcop._kernels.numerics.ranks import integer_ranks
+from fastcop._parallel import pool
 
 
 def counts(columns: Array, points: Array | None = None) -> Array:
@@ -13,6 +15,13 @@ def counts(columns: Array, points: Array | None = None) -> Array:
     out = np.empty(points.shape[1])
     count_below(columns, *columns.shape, points, len(out), out)
     return out
+
+
+def highest_ranks(column: Array) -> Array:
+    """Count the values that are <= each value of a column."""
+    order, below = np.empty((2, len(column)), dtype=np.int64)
+    integer_ranks(-column, order, below, len(column))
+    return (len(column) - below).astype(np.float64)
 
 
 def sums_below(columns: Array, weights: Array) -> Array:
@@ -25,9 +34,9 @@ def sums_below(columns: Array, weights: Array) -> Array:
 
 def sums_above(column: Array, weights: Array) -> Array:
     """Sum the (n,) or (n, k) weights of the values that are >= each value of one column."""
-    order = np.argsort(column)
-    tails = np.cumsum(weights[order[::-1]], axis=0)[::-1]
-    return tails[np.searchsorted(column[order], column)]
+    order, below = np.empty((2, len(column)), dtype=np.int64)
+    integer_ranks(np.ascontiguousarray(column), order, below, len(column))
+    return np.cumsum(weights[order[::-1]], axis=0)[::-1][below]
 
 
 def kendall_sample(u: Array) -> Array:
@@ -38,4 +47,5 @@ def kendall_sample(u: Array) -> Array:
 
 def empirical_kendall(u: Array, t: Array) -> Array:
     """Return K_n(t), the empirical distribution function of `kendall_sample`."""
-    return np.searchsorted(np.sort(kendall_sample(u)), t, side="right") / u.shape[1]
+    n = u.shape[1]
+    return np.searchsorted(pool.apart(n, np.sort, kendall_sample(u)), t, side="right") / n

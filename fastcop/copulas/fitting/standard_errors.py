@@ -264,14 +264,30 @@ def _asymptotic_root(
     return None if found is None else np.vstack(found[1]) / math.sqrt(n * (n - 1))
 
 
-def _root(model: Copula, u: Array, options: Mapping[str, Any], free: list[int]) -> Array:
+def _allow_for_skew(model: Copula, root: Array) -> None:
+    """Widen the column of Student's df, whose estimate is the reciprocal of a nearly normal one.
+
+    A normal variable with a coefficient of variation c gives 1 + 8 c^2 + 69 c^4 + ... times the
+    variance that the first order does. The series is of no use beyond c = 1 / 2.
+    """
+    if unrotated(model).name == "student-t":
+        square = min(np.linalg.norm(root[:, -1]) / model.params["df"], 0.5) ** 2
+        root[:, -1] *= math.sqrt(1.0 + 8.0 * square + 69.0 * square**2)
+
+
+def _root(
+    model: Copula, u: Array, options: Mapping[str, Any], free: list[int], first_order: bool = False
+) -> Array:
     """Return a matrix R, with a column for each of the `scalars`, whose R'R is their covariance."""
     root = _asymptotic_root(model, u, options, free) if free else np.empty((0, 0))
     if root is not None and np.isfinite(root).all():
         if free and (rates := _rates(model, free)) is not None:
-            return root @ rates.T
-        whole = np.zeros((len(root), len(_values(model))))
-        whole[:, free] = root
+            whole = root @ rates.T
+        else:
+            whole = np.zeros((len(root), len(_values(model))))
+            whole[:, free] = root
+        if options["method"] != "ml" and not first_order:
+            _allow_for_skew(model, whole)
         return whole
     values = _simulated(model, u, options)
     if len(values) < 2:
@@ -292,7 +308,7 @@ def _in_closed_form(model: Copula, options: Mapping[str, Any], free: list[int]) 
 
 
 def standard_errors(
-    model: Copula, u: Array, options: Mapping[str, Any], status: int
+    model: Copula, u: Array, options: Mapping[str, Any], status: int, first_order: bool = False
 ) -> dict[str, Any]:
     """Return standard errors keyed like `params`, for a fit to (d, n) folded columns.
 
@@ -305,7 +321,7 @@ def standard_errors(
     if _in_closed_form(model, options, free):
         variances = gaussian_errors.variances(params["corr"], options["method"] != "ml")
         return _shaped_like(params, np.sqrt(variances / u.shape[1]))
-    errors = np.linalg.norm(_root(model, u, options, free), axis=0)
+    errors = np.linalg.norm(_root(model, u, options, free, first_order), axis=0)
     if edge:
         errors[edge if (rates := _rates(model, edge)) is None else rates.any(axis=1)] = np.nan
     return _shaped_like(params, errors)

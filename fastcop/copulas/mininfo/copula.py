@@ -203,7 +203,7 @@ class MinInfo(Copula):
         start = cls._of(catalogue, keys, np.zeros(len(keys)))
         code, theta = start._code(Job(frozenset()), plan.settings(catalogue, None)), start._theta
         order = np.zeros(len(theta) + 1, dtype=np.int64)
-        status = search.estimate(code, u, u.shape[1], theta, order)
+        status = search.estimate(code, u, None, u.shape[1], theta, order)
         chosen = order[search.CHOSEN :][: order[search.N_CHOSEN]]
         return cls._of(catalogue, [catalogue.keys[b] for b in chosen], theta[chosen]), status
 

@@ -54,7 +54,7 @@ def _held_out(model: MinInfo, u: Array, plan: Search, rule: int, most: int) -> A
     """Return cross-validated log-likelihoods by number of bases, or NaN if a fold failed."""
     code = model._code(Job(frozenset()), plan.settings(model._catalogue, None))
     out = np.empty(most + 1)
-    status = search.cross_validate(code, u, u.shape[1], rule, most, out)
+    status = search.cross_validate(code, u, None, u.shape[1], rule, most, out)
     return out if status != FAILED else np.full_like(out, np.nan)
 
 

@@ -83,7 +83,7 @@ def kendall_sf(copula: Copula, t: Array, *, rough: bool = False) -> tuple[Array,
     """
     copula, t = _simplest(copula), np.ascontiguousarray(t, dtype=np.float64)
     if closed_form := getattr(copula, "_kendall_sf", None):
-        return closed_form(t), np.zeros(len(t))
+        return pool.map_values(closed_form, t), np.zeros(len(t))
     if is_pair(copula):
         return _along_curves(copula, t, True, _ROUGH_RTOL if rough else _RTOL), np.zeros(len(t))
     estimates = simulated_sf(copula, t)

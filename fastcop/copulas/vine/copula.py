@@ -370,21 +370,8 @@ class Vine(Copula):
     def _names(self) -> Names:
         return self.names
 
-    def _reordered(self, columns: Sequence[int]) -> Copula:
-        new = {j: k for k, j in enumerate(columns)}
-        trees = [
-            [(new[e.first], new[e.second], [new[j] for j in e.given], e.copula) for e in tree]
-            for tree in self.trees
-        ]
-        names = self.names and [self.names[j] for j in columns]
-        return Vine(trees, names=names, order=[new[j] for j in self.order])
-
-    def _layout(self, job: Job) -> Code:
-        return vine_code(self.edges, self.order, job)
-
-    def _margin(self, columns: Sequence[int]) -> Copula | None:
-        if sampling_order(self.trees, opening=columns) is None:
-            return None
+    def _renumbered(self, columns: Sequence[int]) -> tuple[list[list[Any]], Any]:
+        """Return the trees among some columns, and their names, in the order of those columns."""
         new = {j: k for k, j in enumerate(columns)}
         trees = [
             [
@@ -394,11 +381,24 @@ class Vine(Copula):
             ]
             for tree in self.trees[: len(columns) - 1]
         ]
+        return trees, self.names and [self.names[j] for j in columns]
+
+    def _reordered(self, columns: Sequence[int]) -> Copula:
+        trees, names = self._renumbered(columns)
+        return Vine(trees, names=names, order=[list(columns).index(j) for j in self.order])
+
+    def _layout(self, job: Job) -> Code:
+        return vine_code(self.edges, self.order, job)
+
+    def _margin(self, columns: Sequence[int]) -> Copula | None:
+        if sampling_order(self.trees, opening=columns) is None:
+            return None
+        trees, names = self._renumbered(columns)
         if len(columns) == 2:
             first, _, _, copula = trees[0][0]
             if same := (transposed(copula) if first else copula):
                 return same
-        return Vine(trees, names=self.names and [self.names[j] for j in columns])
+        return Vine(trees, names=names)
 
     def _integrated_margin(self, columns: Sequence[int]) -> Copula | None:
         for hub in sorted(set(range(self.dim)) - set(columns)) if len(columns) == 2 else ():

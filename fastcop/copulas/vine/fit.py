@@ -59,6 +59,9 @@ def _heavy_path(weights: list[list[float]]) -> list[int]:
 class _Search:
     """The state of a fit between one tree and the next."""
 
+    sequential: Vine
+    """The vine as it is before a joint fit."""
+
     def __init__(self, u: Array, options: Mapping[str, Any], n_jobs: int | None) -> None:
         self.u, self.options, self.n_jobs = u, options, n_jobs
         self.dim, self.on_cells = len(u), data.on_cells(options)
@@ -146,7 +149,7 @@ class _Search:
         else:
             trees = tuple(map(tuple, self.trees))
             model = kind._unchecked(trees, options["names"], vine_structure.sampling_order(trees))
-        status = max(trial.status for trial in self.trials)
+        status, self.sequential = max(trial.status for trial in self.trials), model
         if options["joint"] and status != FAILED:
             code, theta = model._program("refit", options=options), model._theta
             status = program.refit(code, self.u, self.u.shape[1], theta)
@@ -238,7 +241,9 @@ def fit_columns(
     sequential = sum(trial.loglik for trial in search.trials)
     # Where the upper trees left out rows, their sum is not the likelihood of all the data.
     partial = isinstance(search.columns, CellColumns) and search.columns.vague[_hubs(model)].any()
-    loglik = estimation.likelihood(model, u, options) if options["joint"] or partial else sequential
+    if partial or (search.on_cells and options["joint"]):
+        sequential = estimation.likelihood(search.sequential, u, options)
+    loglik = estimation.likelihood(model, u, options) if options["joint"] else sequential
     status = status if loglik < math.inf else FAILED
     labels = [(e.tree, label) for e in model.edges for label in piece_labels(e, model.names)]
     rows = tuple(
