@@ -177,11 +177,13 @@ class Watch:
     """The longest wait for a signal handler so far, and the line at which it ended."""
 
     def start(self):
+        """Begin a measurement."""
         self.began = self.last = time.perf_counter()
         self.wait, self.place, self.stopped = 0.0, "", False
         signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
 
     def note(self, frame):
+        """Take the time since the last answer."""
         now = time.perf_counter()
         if now - self.last > self.wait:
             while frame.f_back and "fastcop" not in Path(frame.f_code.co_filename).parts:
@@ -193,6 +195,7 @@ class Watch:
         self.last = now
 
     def __call__(self, number, frame):
+        """Answer the timer."""
         if not self.stopped:
             self.note(frame)
             if self.last - self.began > SECONDS:

@@ -181,7 +181,8 @@ class Routine(Linked):
     def llvm(self) -> str:
         """Compile afresh and return the optimised LLVM code, to see what was vectorised."""
         self.load()
-        return str(machine.optimise(translate(self.function, self.signature, self.symbol)[0]))
+        with compiler_lock:
+            return str(machine.optimise(translate(self.function, self.signature, self.symbol)[0]))
 
     def emit(self, context: Any, builder: Any, values: Sequence[Any]) -> Any:
         """Emit a call of this routine."""
