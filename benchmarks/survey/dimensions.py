@@ -161,12 +161,10 @@ def vines():
         yield contest(f"vine sample, d = 50, n = {n}", ours, peers)
     peers = {"pyvinecopulib": partial(twin.logpdf, u)}
     yield contest("vine logpdf, d = 50, n = 200", partial(vine.logpdf, u), peers)
-    # fastcop's weighted draws cost O(d^3) each, which at d = 50 takes minutes.
-    vine, point = fc.Vine.fit(u[:, :10], families=names).model, np.full((1, 10), 0.95)
-    twin = pv.Vinecop.from_data(u[:, :10], pv.FitControlsVinecop(**shared))
+    point = np.full((1, 50), 0.95)
     ours = partial(vine.probability_estimate, point, n=8192, rng=0)
     peers = {"pyvinecopulib": partial(twin.cdf, point, N=8192)}
-    yield contest("vine cdf from 8192 draws, d = 10", ours, peers)
+    yield contest("vine cdf from 8192 draws, d = 50", ours, peers)
 
 
 GROUPS = [elliptical, elliptical_fits, elliptical_probabilities, archimedean, ranks, vines]

@@ -61,13 +61,14 @@ def small_calls():
 
 def many_fits():
     """Many fits"""
-    x = fc.Gumbel(2).sample(300 * 100, rng=0).reshape(300, 100, 2)
+    x = fc.Gumbel(2).sample(10**6, rng=0).reshape(10_000, 100, 2)
     for family in ONE_PARAMETER:
         twin = pv.Bicop(_kind(family))
         yield contest(
-            f"{family.__name__} fits with ranking, 300 samples of 100",
+            f"{family.__name__} fits with ranking, 10,000 samples of 100",
             partial(family.fit_many, x),
-            {"pyvinecopulib": lambda t=twin: [t.fit(plain.ranks(one)) for one in x]},
+            {"pyvinecopulib": lambda t=twin: [t.fit(plain.ranks(one)) for one in x[:500]]},
+            peer_scale=20,
         )
 
 

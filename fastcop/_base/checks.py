@@ -2,6 +2,7 @@
 
 import math
 import operator
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -20,6 +21,8 @@ def random_key(rng: Seed) -> int:
     """Draw the 64-bit key of a counter-based stream; a Generator advances, as in SciPy."""
     if type(rng) is int and rng >= 0:  # the same number as below, in half the time
         return int(np.random.PCG64(rng).random_raw()) - 2**63
+    if rng is None:
+        return int.from_bytes(os.urandom(8), signed=True)
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError):

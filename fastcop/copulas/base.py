@@ -13,6 +13,7 @@ from fastcop._base import checks, moved
 from fastcop._base.checks import Array, Seed
 from fastcop._base.results import FitResult
 from fastcop._base.subclasses import require_faithful
+from fastcop._kernels.numerics.seeds import sample_key
 from fastcop.copulas import engine
 from fastcop.copulas.compiled import CompiledCopula, handle
 from fastcop.copulas.fitting import data, estimation, mcmc
@@ -179,7 +180,7 @@ class Copula(CopulaValue):
             out[:] = conditional.sample(self, n, {}, rng, method, n_jobs)
             return out
         code = self._program("sample", sampler=method)
-        return engine.sample(code, self._prepare(code), checks.random_key(rng), n, n_jobs, out=out)
+        return engine.sample(code, self._prepare(code), sample_key(rng), n, n_jobs, out=out)
 
     def sample_conditional(
         self,
@@ -298,6 +299,8 @@ class Copula(CopulaValue):
             A fit on the edge of the family's range, or one that did not converge, is flagged
             there and raises a `FastcopWarning`.
         """
+        if not options and (ranks := data.untied_ranks(x, method)) is not None:
+            return estimation.fit_settled(cls, ranks, {"method": method}, rotation)._announced()
         if (covariates := options.pop("covariates", None)) is not None:
             return fit_varying(cls, x, covariates, method, rotation, options)._announced()
         method, names = data.read_method(method, estimation.METHODS), checks.column_names(x)
@@ -371,7 +374,7 @@ class Rotated(RotatedInternals, Copula):
         require_faithful(base)
         mask = rotation_mask(rotation, base.dim)
         self._set(base=base, rotation=int(rotation), dim=base.dim, _mask=mask)
-        self._set(_samplers=base._samplers)
+        self.__dict__["_samplers"] = base._samplers
 
     @property
     def params(self) -> dict[str, Any]:

@@ -87,14 +87,19 @@ def points(u: ArrayLike, dim: int, name: str = "u", n_jobs: int | None = 1) -> t
     values = checks.floats(name, u)
     if values.ndim not in (1, 2) or values.shape[-1] != dim:
         raise DataError(f"{name} must have shape (n, {dim}) or ({dim},), not {values.shape}")
-    rows = np.ascontiguousarray(values.reshape(-1, dim))
-    faults = pool.map_ranges(
-        lambda a, b: scans.count_outside(rows[a:], (b - a) * dim),
-        len(rows),
-        grain=16 * _grain(dim),
-        n_jobs=n_jobs,
-    )
-    if any(faults):
+    rows = np.ascontiguousarray(values if values.ndim == 2 else values[None])
+    if n_jobs in (None, 1) and rows.size <= GRAIN:
+        faults = scans.count_outside(rows, rows.size)
+    else:
+        faults = any(
+            pool.map_ranges(
+                lambda a, b: scans.count_outside(rows[a:], (b - a) * dim),
+                len(rows),
+                grain=16 * _grain(dim),
+                n_jobs=n_jobs,
+            )
+        )
+    if faults:
         for row, column in np.argwhere(~((rows >= 0.0) & (rows <= 1.0))):
             raise DataError(
                 f"{name} must lie in [0, 1], but row {row}, column {column} holds "
@@ -125,6 +130,9 @@ def unfolded(values: Array) -> Array:
 def evaluate(operation: str, code: Code, par: Array, u: Array, n_jobs: int | None) -> Array:
     """Apply "logpdf", "forward" or "inverse" to rows of folded probabilities."""
     out = np.empty(len(u) if operation == "logpdf" else u.shape)
+    if n_jobs in (None, 1) and len(u) <= BLOCK:  # the pool would cost as much as the work
+        drivers.evaluate_rows(SLOTS[operation], code, par, u, out, len(u))
+        return out
 
     def task(start: int, stop: int) -> None:
         drivers.evaluate_rows(SLOTS[operation], code, par, u[start:], out[start:], stop - start)

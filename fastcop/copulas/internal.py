@@ -154,14 +154,19 @@ class CopulaInternals(ABC):
         """The codes so far, since laying one out takes longer than drawing a thousand pairs."""
         return {}
 
+    @functools.cached_property
+    def _constants(self) -> dict[int, Array]:
+        """The results of `_prepare` so far, by the address of the kernel that made them."""
+        return {}
+
     def _prepare(self, code: Code) -> Array:
         """Return the constants that go with a code of this copula."""
-        key = f"_par{code[program.PREPARE]}"
-        if key not in self.__dict__:
+        par = self._constants.get(key := code.item(program.PREPARE))
+        if par is None:
             par = np.empty(code[program.N_PAR] + 1)
             program.prepare(code, self._theta, par)
-            self.__dict__[key] = par
-        return self.__dict__[key]
+            self._constants[key] = par
+        return par
 
     def _evaluate(self, operation: str, u: Array, n_jobs: int | None = None) -> Array:
         """Apply "logpdf", "forward" or "inverse" to (n, dim) folded points."""

@@ -15,6 +15,7 @@ from fastcop._base.many_fits import ManyFits
 from fastcop._base.results import FitResult
 from fastcop._kernels.margins import drivers
 from fastcop._kernels.margins.interface import WIDTH
+from fastcop._kernels.numerics.seeds import sample_key
 from fastcop._kernels.runtime.jit import BLOCK
 from fastcop._kernels.special import folded
 from fastcop._parallel import pool
@@ -140,7 +141,7 @@ class Margin(MarginInternals):
 
     def sample(self, n: int, *, rng: Seed = None, n_jobs: int | None = None) -> Array:
         """Draw n values by inversion. They depend on `rng` alone, not on `n_jobs`."""
-        out, key = np.empty(checks.count("n", n)), checks.random_key(rng)
+        out, key = np.empty(checks.count("n", n)), sample_key(rng)
         ppf = (self._draws or self._ppf).address
 
         def task(start: int, stop: int) -> None:

@@ -9,7 +9,7 @@ import pytest
 
 import fastcop as fc
 from fastcop._base.checks import random_key
-from fastcop._kernels.handles.seeds import key_of
+from fastcop._kernels.numerics.seeds import key_of
 from tests.copulas import own_families as own
 
 COPULAS = [

@@ -247,3 +247,14 @@ def test_a_row_does_not_depend_on_its_place():
     u = c.sample(27, rng=0)
     assert c.sample(3, rng=0).tolist() == u[:3].tolist()
     assert c.logpdf(u).tolist() == [c.logpdf(row) for row in u]
+
+
+@pytest.mark.parametrize("df", [None, 4.5])
+@pytest.mark.parametrize("dim", [9, 45, 301])
+def test_a_few_rows_get_the_values_that_they_have_among_many(dim, df):
+    corr = 0.7 ** np.abs(np.subtract.outer(range(dim), range(dim)))
+    copula = fc.StudentT(corr, df) if df else fc.Gaussian(corr)
+    many = copula.sample(64, rng=0)
+    for n in (1, 3, 11):
+        assert np.array_equal(copula.sample(n, rng=0), many[:n])
+        assert np.array_equal(copula.logpdf(many[:n]), copula.logpdf(many)[:n])

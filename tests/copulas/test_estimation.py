@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fastcop as fc
 from fastcop.copulas.families.joe import Joe
@@ -172,3 +173,17 @@ def test_tippecanoe(shared):
     np.testing.assert_allclose(
         [f.model._theta[0] for f in fits], [1.68546, 6.26332, 0.75368], atol=2e-5
     )
+
+
+@pytest.mark.parametrize("method", ["mpl", "itau", "irho"])
+@pytest.mark.parametrize("family", [fc.Gaussian, fc.Frank, fc.Gumbel])
+def test_a_plain_array_takes_a_short_way_to_the_same_fit(family, method):
+    x = stats.expon.ppf(fc.Gumbel(2).sample(80, rng=0))
+    plain, listed = (family.fit(rows, method=method) for rows in (x, x.tolist()))
+    assert (plain.model, plain.loglik, plain.details) == (
+        listed.model,
+        listed.loglik,
+        listed.details,
+    )
+    if method == "itau":
+        assert plain.model.tau == pytest.approx(stats.kendalltau(*x.T).statistic, abs=1e-10)

@@ -8,8 +8,11 @@ import pytest
 from scipy import integrate, stats
 
 from fastcop import Clayton, Frank, Gaussian, Gumbel, StudentT
+from fastcop._kernels.copulas.restricted import restricted_weights
 from fastcop._kernels.special.folded import unfold
+from fastcop.copulas import engine
 from fastcop.copulas.mininfo.copula import MinInfo
+from fastcop.copulas.probability import importance
 from fastcop.copulas.vine.copula import Vine
 from fastcop.copulas.vine.edges import Binned
 from tests.copulas.vines import BEAS, BINNED, BINS, elliptical_vine, random_vine
@@ -123,3 +126,23 @@ def test_four_variables_are_simulated_with_an_honest_error():
     estimate = vine.probability_estimate([1 - 1e-4] * 4, above=True, rng=0)
     assert abs(estimate.value - exact) < 4 * estimate.stderr < 0.01 * exact
     assert vine.cdf([0.5] * 4) == pytest.approx(1 / 5, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "vine",
+    [random_vine(7, 0), random_vine(6, 1, depth=2).rotate(180), BINNED],
+    ids=["whole", "truncated and rotated", "binned"],
+)
+def test_one_pass_gives_the_weights_of_whole_transforms(vine):
+    rng, code = np.random.default_rng(0), vine._program("forward", "inverse")
+    point, z, slow = rng.random(vine.dim), rng.standard_normal((vine.dim - 1, 300)), np.empty(300)
+    restricted_weights(code, vine._prepare(code), np.array(vine._order), point, 5, z, slow, 300)
+    np.testing.assert_allclose(importance._weights(vine, point, 5, z), slow, rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_replicates_with_an_absolute_error_stay_near_the_exact_values(seed):
+    vine, rng = random_vine(3, seed), np.random.default_rng(seed)
+    u, code = -(10 ** rng.uniform(-3, -0.1, (60, 3))), vine._program("orthant")
+    rough, exact = (engine.orthant(code, vine._prepare(code), u, 7, a, 1) for a in (1e-9, 0.0))
+    np.testing.assert_allclose(rough, exact, rtol=1e-5, atol=1e-8)

@@ -11,7 +11,7 @@ import math
 from fastcop._kernels.numerics.ranks import sort
 from fastcop._kernels.runtime.jit import Doubles, inline, kernel
 from fastcop._kernels.runtime.memory import at, copy, fill, heap, heap_longs, location, release
-from fastcop._kernels.special.arithmetic import bits, maximum, minimum, select
+from fastcop._kernels.special.arithmetic import accumulate, bits, maximum, minimum, select
 from fastcop._kernels.special.folded import fold, lower, upper
 from fastcop._kernels.special.normal import normal_quantiles
 
@@ -129,7 +129,11 @@ def any_ties(u: Doubles, d: int, n: int) -> int:
     picked, order, found = heap(2 * size), heap_longs(size), 0
     values = at(picked, size)
     for j in range(d):
-        m = 0
+        m, squares = 0, 0.0
+        for k in range(size):
+            squares = accumulate(squares, u[j * n + k] ** 2)
+        if size == n and abs(squares * 6.0 * (n + 1) / (n * (2 * n + 1)) - 1.0) < 1e-13:
+            continue  # ranks without ties, since a tie lowers this sum
         for k in range(size):
             picked[m] = lower(u[j * n + k * n // size])
             m += picked[m] == picked[m]

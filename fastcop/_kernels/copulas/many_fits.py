@@ -43,10 +43,10 @@ def rough_tau(u: Doubles, d: int, n: int, flips: int) -> float:
 
 
 @kernel
-def _read(plan: Longs, rows: Doubles, d: int, n: int, u: Doubles) -> int:
+def read_sample(ranked: int, average_ties: int, rows: Doubles, d: int, n: int, u: Doubles) -> int:
     """Write one sample's columns of uniforms, and say whether they can be fitted as they are."""
     values, order, faults = heap(n), heap_longs(n), 0
-    low, high = (-math.inf, math.inf) if plan[RANKED] else (0.0, 1.0)
+    low, high = (-math.inf, math.inf) if ranked else (0.0, 1.0)
     for j in range(d):
         own = at(u, j * n)
         for i in range(n):
@@ -59,9 +59,9 @@ def _read(plan: Longs, rows: Doubles, d: int, n: int, u: Doubles) -> int:
         ties = 0
         for i in range(1, n):
             ties += values[i] == values[i - 1]
-        if ties == n - 1 or (ties > 0 and plan[AVERAGE_TIES] == 0):
+        if ties == n - 1 or (ties > 0 and not average_ties):
             faults += 1
-        if plan[RANKED]:
+        if ranked:
             scaled_ranks(values, order, own, n)
     release(values)
     release(order)
@@ -86,7 +86,7 @@ def fit_samples(
     trial, par = at(u, d * n), at(u, d * n + k)
     for r in range(count):
         status[r], loglik[r] = SKIPPED, math.nan
-        if not _read(plan, at(x, r * n * d), d, n, u):
+        if not read_sample(plan[RANKED], plan[AVERAGE_TIES], at(x, r * n * d), d, n, u):
             continue
         place = int(0.5 * (rough_tau(u, d, n, code[FLIPS]) + 1.0) * (plan[N_TAUS] - 1) + 0.5)
         for attempt in range(plan[N_STARTS]):

@@ -102,8 +102,10 @@ def _one_row(factor: Doubles, d: int, given: Doubles, out: Doubles, whitens: int
             out[k * BLOCK] = z = (z - sums[k]) * (1.0 / diagonal)
         else:
             out[k * BLOCK] = fma(diagonal, z, sums[k])
-        weights, later = at(factor, k * d + k + 1), at(sums, k + 1)
-        for j in range(d - k - 1):
+        # Whole vectors in fixed places, though they also reach some sums that are done with.
+        first = max(d - (d - k + _LANES - 2) // _LANES * _LANES, 0)
+        weights, later = at(factor, k * d + first), at(sums, first)
+        for j in range(d - first):
             later[j] = fma(weights[j], z, later[j])
     release(sums)
 

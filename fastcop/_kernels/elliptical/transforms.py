@@ -20,8 +20,8 @@ from fastcop._kernels.elliptical.layout import (
     table_of,
 )
 from fastcop._kernels.numerics.gamma_variates import log_gamma_variates
-from fastcop._kernels.numerics.philox import uniform_pairs
-from fastcop._kernels.runtime.jit import BLOCK, Doubles, Longs, kernel
+from fastcop._kernels.numerics.philox import uniform_pair, uniform_pairs
+from fastcop._kernels.runtime.jit import BLOCK, Doubles, Longs, inline, kernel
 from fastcop._kernels.runtime.memory import at, copy, fill, heap, release, stack
 from fastcop._kernels.special.normal import (
     normal_cdfs,
@@ -82,12 +82,35 @@ def from_scores(df: float, table: Doubles, z: Doubles, out: Doubles, n: int) -> 
         normal_cdfs(z, out, n)
 
 
+@inline
+def _is_wide(d: int, n: int) -> bool:
+    """Whether a block has so few rows that vectors had better run along them."""
+    return n < min(d // 2, 32)
+
+
+@kernel
+def _along_rows(df: float, table: Doubles, u: Doubles, out: Doubles, d: int, n: int) -> None:
+    """Do `to_scores` for a block, row by row."""
+    given, found = stack(BLOCK), stack(BLOCK)
+    for i in range(n):
+        for first in range(0, d, BLOCK):
+            m = min(BLOCK, d - first)
+            for j in range(m):
+                given[j] = u[(first + j) * BLOCK + i]
+            to_scores(df, table, given, found, m)
+            for j in range(m):
+                out[(first + j) * BLOCK + i] = found[j]
+
+
 @kernel
 def _innovations(code: Longs, par: Doubles, u: Doubles, x: Doubles, z: Doubles, n: int) -> None:
     """Write the scores x, and the score z of each variable given those before it."""
     d, df, scale = code[DIM], par[FREEDOM], stack(BLOCK)
-    for j in range(d):
-        to_scores(df, table_of(code, par, 0), column(u, j), column(x, j), n)
+    if _is_wide(d, n):
+        _along_rows(df, table_of(code, par, 0), u, x, d, n)
+    else:
+        for j in range(d):
+            to_scores(df, table_of(code, par, 0), column(u, j), column(x, j), n)
     call_whiten(code[WHITEN], code, at(par, FACTOR), x, z, n)
     if df:
         fill(scale, 1.0, n)
@@ -168,11 +191,21 @@ def _coloured_normals(
     code: Longs, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int
 ) -> None:
     d, u, v = code[DIM], stack(BLOCK), stack(BLOCK)
-    for j in range(0, d, 2):
-        uniform_pairs(key, stream + j // 2, row, u, v, n)
-        normal_quantiles(u, column(out, j), n)
-        if j + 1 < d:
-            normal_quantiles(v, column(out, j + 1), n)
+    if _is_wide(d, n):
+        for i in range(n):
+            for first in range(0, d, BLOCK):
+                m = min(BLOCK, d - first)
+                for k in range((m + 1) // 2):
+                    u[2 * k], u[2 * k + 1] = uniform_pair(key, stream + first // 2 + k, row + i)
+                normal_quantiles(u, v, m)
+                for j in range(m):
+                    out[(first + j) * BLOCK + i] = v[j]
+    else:
+        for j in range(0, d, 2):
+            uniform_pairs(key, stream + j // 2, row, u, v, n)
+            normal_quantiles(u, column(out, j), n)
+            if j + 1 < d:
+                normal_quantiles(v, column(out, j + 1), n)
     call_colour(code[COLOUR], code, at(par, FACTOR), out, n)
 
 
@@ -181,11 +214,17 @@ def sample_gaussian(
     code: Longs, par: Doubles, key: int, stream: int, row: int, out: Doubles, n: int
 ) -> None:
     """Serve as SAMPLE: correlated normals."""
-    x = stack(BLOCK)
+    d, x, u = code[DIM], stack(BLOCK), stack(BLOCK)
     _coloured_normals(code, par, key, stream, row, out, n)
-    for j in range(code[DIM]):
-        copy(column(out, j), x, n)
-        normal_draws_to_uniforms(x, column(out, j), n)
+    at_once = BLOCK // max(n, 1)  # short columns go several at a time
+    for first in range(0, d, at_once):
+        count = min(at_once, d - first)
+        for j in range(count):
+            copy(column(out, first + j), at(x, j * n), n)
+        normal_draws_to_uniforms(x, u if count > 1 else column(out, first), count * n)
+        if count > 1:
+            for j in range(count):
+                copy(at(u, j * n), column(out, first + j), n)
 
 
 @kernel

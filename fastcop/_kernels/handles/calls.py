@@ -9,10 +9,10 @@ import math
 from fastcop._base.status import FAILED
 from fastcop._kernels.copulas import drivers, program
 from fastcop._kernels.copulas.program import DIM, N_PAR
-from fastcop._kernels.handles.seeds import key_of
 from fastcop._kernels.margins import drivers as margin_drivers
 from fastcop._kernels.margins.interface import DRIVER, THETA, WIDTH, call_margin, call_refit
 from fastcop._kernels.numerics.ranks import kendall_tau, pseudo_observations, sort
+from fastcop._kernels.numerics.seeds import key_of
 from fastcop._kernels.runtime.jit import BLOCK, Doubles, Longs, inline, kernel
 from fastcop._kernels.runtime.memory import (
     at,

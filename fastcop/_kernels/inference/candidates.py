@@ -7,11 +7,12 @@ import math
 
 from fastcop._kernels.copulas import program
 from fastcop._kernels.copulas.drivers import log_likelihood
-from fastcop._kernels.copulas.likelihood import invert_measure
+from fastcop._kernels.copulas.likelihood import association, invert_measure
 from fastcop._kernels.copulas.program import N_PAR, N_THETA, REFIT
 from fastcop._kernels.numerics.ranks import tau_of_ranks
 from fastcop._kernels.runtime.jit import Doubles, Longs, kernel
-from fastcop._kernels.runtime.memory import at, heap, release
+from fastcop._kernels.runtime.memory import at, fill, heap, heap_longs, release
+from fastcop._kernels.special.arithmetic import maximum, minimum
 from fastcop._kernels.special.folded import lower
 
 _ROUGH_ROWS = 2000
@@ -26,6 +27,28 @@ def rough_tau(u: Doubles, n: int) -> float:
         both, first, second = both + a * b, first + a * a, second + b * b
     rho = both / (math.sqrt(first * second) + 1e-300)
     return 2.0 / math.pi * math.asin(min(max(2.0 * math.sin(math.pi * rho / 6.0), -0.999), 0.999))
+
+
+@kernel
+def tau(u: Doubles, n: int) -> float:
+    """Return Kendall's tau of two folded columns, without a sort if they are untied ranks."""
+    places, faults = heap_longs(3 * n), 0
+    seen = at(places, 2 * n)
+    for i in range(2 * n):
+        place = lower(u[i]) * (n + 1.0) - 1.0
+        places[i] = int(minimum(maximum(place + 0.5, 0.0), n - 1.0))
+        faults += not abs(place - places[i]) < 1e-6
+    fill(seen, 0, n)
+    for i in range(n):
+        seen[places[i]] += 1
+        seen[places[n + i]] += 1 << 32
+    for i in range(n):
+        faults += seen[i] != 1 + (1 << 32)
+    result = (
+        association(0, u, at(u, n), n) if faults else tau_of_ranks(places, at(places, n), seen, n)
+    )
+    release(places)
+    return result
 
 
 @kernel
@@ -72,5 +95,5 @@ def taus_of_pairs(
     """Write tau-b for pairs of columns with these `integer_ranks`; 0 if one is constant."""
     for k in range(count):
         a, b = pairs[2 * k] * n, pairs[2 * k + 1] * n
-        tau = tau_of_ranks(at(rank, a), at(rank, b), at(order, b), n)
-        out[k] = tau if tau == tau else 0.0
+        found = tau_of_ranks(at(rank, a), at(rank, b), at(order, b), n)
+        out[k] = found if found == found else 0.0

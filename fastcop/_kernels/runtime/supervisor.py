@@ -8,6 +8,7 @@ These routines work on bare addresses, through `peek` and `poke`, which no debug
 """
 
 import ctypes
+import mmap
 import os
 import pickle
 from typing import Any
@@ -42,11 +43,14 @@ callbacks: list[Any] = []
 _POLLS_PER_LOOK = 16  # at the clock
 _PATIENCE = 200_000_000  # nanoseconds between visits to Python, each of which waits for the GIL
 _WORTH_A_POLL, _LARGE_WORDS, _MOST_WORDS = 1 << 10, 1 << 27, 1 << 56
+_HUGE_PAGES = getattr(mmap, "MADV_HUGEPAGE", 0)
+_HUGE_WORDS, _PAGE = 1 << 19, mmap.PAGESIZE
 _PYTHON_ERROR = -1  # the status that says that an exception is already set
 
 _I, _VOID = types.int64, types.void
 _malloc = types.ExternalFunction("malloc", _I(_I))
 _free = types.ExternalFunction("free", _VOID(_I))
+_advise = types.ExternalFunction("madvise", types.int32(_I, _I, types.int32))
 _clock = types.ExternalFunction(
     "_timespec64_get" if os.name == "nt" else "timespec_get", types.int32(_I, types.int32)
 )
@@ -172,6 +176,8 @@ def allocate(count: int) -> int:
     block = _malloc(8 * count + HEADER_BYTES)
     if not block:
         return ask(NO_MEMORY, count, 0, 0, 0)
+    if _HUGE_PAGES and count >= _HUGE_WORDS:  # as NumPy does; small pages fault 500 times as often
+        _advise((block + _PAGE - 1) & -_PAGE, 8 * count - _PAGE, _HUGE_PAGES)
     poke(block, NEXT, block)
     ring = current_record() or block
     after = peek(ring, NEXT)

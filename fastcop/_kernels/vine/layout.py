@@ -16,11 +16,14 @@ from fastcop._kernels.runtime.jit import Longs, inline
 from fastcop._kernels.runtime.memory import at
 
 SAMPLE_PLAN, DENSITY_PLAN, FORWARD_PLAN, INVERSE_PLAN, ORTHANT_PLAN = range(HEADER, HEADER + 5)
-JOINT_PLAN, JOINT, N_PIECES, PIECES = range(HEADER + 5, HEADER + 9)
+RESTRICTED_PLAN, JOINT_PLAN, JOINT, N_PIECES, PIECES = range(HEADER + 5, HEADER + 10)
 
 CODE, THETA, PAR, TOP, PIECE_SIZE = range(5)
 N_STEPS, N_COLUMNS, RESULTS = range(3)
 OPERATION, PIECE, COUNT, GIVEN, VALUE, HUB, OUT, STEP_SIZE = range(8)
+LIMIT, DRAW = -1, -2
+"""Operations on the variable whose number is in PIECE: write its limit in an orthant, and draw
+from one side of the conditional probability in VALUE."""
 
 
 @inline

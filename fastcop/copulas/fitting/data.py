@@ -17,6 +17,7 @@ from fastcop._base.checks import Array
 from fastcop._base.errors import DataError
 from fastcop._base.text import listed
 from fastcop._kernels.cells import table
+from fastcop._kernels.copulas.many_fits import read_sample
 from fastcop._kernels.numerics.weighted_ranks import weighted_ranks
 from fastcop._kernels.special.folded import unfold
 from fastcop.copulas.fitting.ranks import rank_columns
@@ -27,6 +28,7 @@ FEWEST_ROWS = 5
 OPTIONS = frozenset({"ties", "missing", "weights"})
 TIES = ("auto", "interval", "average")
 
+_BY_RANKS, _DOUBLE, _SHORT = ("mpl", "itau", "irho"), np.dtype(np.float64), 5000
 _SLIGHT_BLUR = 1e-3
 _BLUR_IN_ERRORS = 0.1
 
@@ -90,6 +92,15 @@ def read(x: ArrayLike, given: Mapping[str, Any]) -> tuple[Array, dict[str, Any]]
             f"holds {columns[column, row]}; use method='mpl', which ranks the data"
         )
     return columns.copy(), options
+
+
+def untied_ranks(x: Any, method: Any) -> Array | None:
+    """Do `read` and `settle_ties` in one step for a short plain pair; None if they must look."""
+    plain = type(x) is np.ndarray and x.ndim == 2 and x.dtype is _DOUBLE and type(method) is str
+    if not (plain and x.shape[1] == 2 and FEWEST_ROWS <= len(x) <= _SHORT and method in _BY_RANKS):
+        return None
+    u = np.empty((2, len(x)))
+    return u if read_sample(1, 0, np.ascontiguousarray(x), 2, len(x), u) else None
 
 
 def count_rows(u: Array, options: Mapping[str, Any]) -> int:

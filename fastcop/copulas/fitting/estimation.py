@@ -98,6 +98,7 @@ def from_estimate(
         loglik = log_likelihood(model, u)
     if not loglik < math.inf:
         status = FAILED
+    doubtful = status or loglik == -math.inf
     fixed = len(options.keys() & model.params.keys()) if len(options) > 1 else 0
     return FitResult(
         model,
@@ -107,7 +108,7 @@ def from_estimate(
         n_params=model._n_params - fixed,
         converged=status != FAILED,
         at_boundary=status == BOUNDARY,
-        warnings=flags(model, status, u, loglik, options, names),
+        warnings=flags(model, status, u, loglik, options, names) if doubtful else (),
         details={"options": dict(options)},
         _errors=functools.partial(_standard_errors, model, u, options, status),
         _resampler=FitToData(model, u, options),

@@ -11,7 +11,6 @@ import numpy as np
 
 from fastcop._base.checks import Array
 from fastcop._base.status import CONVERGED
-from fastcop._kernels.copulas import likelihood
 from fastcop._kernels.inference import candidates
 from fastcop.copulas.engine import Code
 from fastcop.copulas.rotated import DEGREES, unrotated
@@ -19,7 +18,7 @@ from fastcop.copulas.rotated import DEGREES, unrotated
 if TYPE_CHECKING:
     from fastcop.copulas.base import Copula
 
-_SURELY_INSIDE = 0.999
+SURELY_INSIDE = 0.999
 
 
 @functools.lru_cache(maxsize=1024)
@@ -63,13 +62,25 @@ def _holds_only_values(family: Any) -> bool:
     return vars(family(*(p.start for p in family._parameters))).keys() == {"dim", "_values"}
 
 
-def member(family: Any, values: Sequence[float]) -> Copula:
+@functools.lru_cache(maxsize=1024)
+def _turning(family: Any, rotation: int) -> tuple[type[Copula], dict[str, Any]]:
+    """Return the class of a family's rotated members, and the attributes that they share."""
+    turned = family(*(p.start for p in family._parameters)).rotate(rotation)
+    return type(turned), vars(turned).copy()
+
+
+def member(family: Any, values: Sequence[float], rotation: int = 0) -> Copula:
     """Return the bivariate member with estimated values, which need no check if finite."""
-    if not (_holds_only_values(family) and math.isfinite(sum(values))):
-        return family(*values)
-    found = object.__new__(family)
-    found._set(dim=2, _values=tuple(values))
-    return found
+    if _holds_only_values(family) and math.isfinite(sum(values)):
+        found = object.__new__(family)
+        vars(found).update(dim=2, _values=tuple(values))
+    else:
+        found = family(*values)
+    if not rotation:
+        return found
+    kind, shared = _turning(family, rotation)
+    vars(turned := object.__new__(kind)).update(shared, base=found)
+    return turned
 
 
 @functools.lru_cache(maxsize=1024)
@@ -89,23 +100,22 @@ def describe(copula: Copula) -> str:
     return template.format(*base._values) if template else str(copula)
 
 
-def thetas_of_taus(family: Any, taus: Sequence[float]) -> list[float]:
+def theta_of_tau(family: Any, tau: float) -> float:
     """Invert tau by formula or table, strictly inside the search range; elsewhere give NaN."""
     low, high = family._parameters[0].search
-    invert = family._quick_theta
-    thetas = [invert(tau) if -_SURELY_INSIDE < tau < _SURELY_INSIDE else None for tau in taus]
-    return [x if x is not None and low < x < high else math.nan for x in thetas]
+    theta = family._quick_theta(tau) if abs(tau) < SURELY_INSIDE else None
+    return theta if theta is not None and low < theta < high else math.nan
 
 
 def fit(family: Any, u: Array, method: str, rotation: int) -> tuple[Copula, int, float] | None:
     """Return the fit to (2, n) folded columns, its status and log-likelihood, if it is quick."""
     n, sign = u.shape[1], -1.0 if rotation % 180 else 1.0
     if method == "itau":
-        (theta,) = thetas_of_taus(family, [sign * likelihood.association(0, u[0], u[1], n)])
+        theta = theta_of_tau(family, sign * candidates.tau(u, n))
         if theta != theta:
             return None
-        best, status = [theta, 0.0], CONVERGED
-        candidates.measure(shared_code(family, rotation, "logpdf"), u, n, found := np.array(best))
+        found, status = np.array((theta, 0.0)), CONVERGED
+        candidates.measure(shared_code(family, rotation, "logpdf"), u, n, found)
         best = found.tolist()
     else:
         code, fits = shared_code(family, rotation, "refit", "logpdf"), []
@@ -113,5 +123,4 @@ def fit(family: Any, u: Array, method: str, rotation: int) -> tuple[Copula, int,
             status = candidates.fit(code, u, n, found := np.array(start))
             fits.append((found.tolist(), status))
         best, status = max(fits, key=lambda one: one[0][-1]) if fits[1:] else fits[0]
-    model = member(family, best[:-1])
-    return model.rotate(rotation) if rotation else model, status, best[-1]
+    return member(family, best[:-1], rotation), status, best[-1]

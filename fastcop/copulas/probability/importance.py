@@ -19,8 +19,9 @@ from fastcop._base.errors import warn
 from fastcop._kernels.copulas.restricted import restricted_weights
 from fastcop._kernels.special.folded import unfold
 from fastcop._kernels.special.normal import normal_quantiles
+from fastcop._kernels.vine.restricted import weights as vine_weights
 from fastcop._parallel import pool
-from fastcop.copulas.rotated import signs
+from fastcop.copulas.rotated import signs, unrotated
 
 if TYPE_CHECKING:
     from fastcop.copulas.base import Copula
@@ -31,6 +32,7 @@ SILENT_ERROR = 1e-3
 _BATCHES = 32
 _LARGEST_BATCH = 2**15
 _PILOT = 2048
+_BUDGET = 2**26  # draws times the square of the dimension, for a second and finer estimate
 
 
 class ProbabilityEstimate(NamedTuple):
@@ -58,10 +60,21 @@ class _Proposal(NamedTuple):
             return z, 1.0 / np.exp(np.array(logs) + 0.5 * (z * z).sum(axis=0)).mean(axis=0)
 
 
-def _weights(copula: Copula, u: Array, above: int, z: Array) -> Array:
-    code, out = copula._program("forward", "inverse"), np.empty(z.shape[1])
-    order = np.array(copula._order, dtype=np.int64)
-    restricted_weights(code, copula._prepare(code), order, u, above, z, out, len(out))
+def _weights(copula: Copula, u: Array, above: int, z: Array, n_jobs: int | None = 1) -> Array:
+    base, out = unrotated(copula), np.empty(z.shape[1])
+    if base.name == "vine":
+        code, limits = base._program("restricted"), u * signs(copula._mask, len(u))
+        weigh = functools.partial(
+            vine_weights, code, base._prepare(code), limits, above ^ copula._mask
+        )
+    else:
+        code, order = copula._program("forward", "inverse"), np.array(copula._order, np.int64)
+        weigh = functools.partial(restricted_weights, code, copula._prepare(code), order, u, above)
+
+    def task(start: int, stop: int) -> None:
+        weigh(np.ascontiguousarray(z[:, start:stop]), out[start:], stop - start)
+
+    pool.map_ranges(task, len(out), grain=_PILOT, n_jobs=n_jobs)
     if np.isnan(out).any():
         raise ValueError(f"the probability of this {type(copula).__name__} is too far in the tail")
     return out
@@ -140,7 +153,7 @@ def estimate_orthant(
     if sides.min() == 0.0 or np.count_nonzero(sides < 1.0) <= 1:
         return ProbabilityEstimate(float(sides.min()), 0.0, n)
     u = np.ascontiguousarray(u)
-    proposal = _tilt(functools.partial(_weights, copula, u, above), copula.dim - 1, key)
+    proposal = _tilt(functools.partial(_weights, copula, u, above, n_jobs=n_jobs), len(u) - 1, key)
     size = min(2 ** max(3, (n // _BATCHES).bit_length() - 1), _LARGEST_BATCH)
     count = max(_BATCHES, -(-n // size))
     task = functools.partial(_batch_means, copula, u, above, proposal, size, key, sobol)
@@ -153,8 +166,9 @@ def estimate_orthant(
 def simulated_orthants(copula: Copula, u: Array, above: int, n_jobs: int | None = None) -> Array:
     """Serve as `Copula._orthant`, repeatably, warning of an error above `SILENT_ERROR`."""
     values, worst = np.empty(len(u)), 0.0
+    most = min(2**19, _BUDGET // copula.dim**2)
     for i, point in enumerate(u):
-        for n in (2**15, 2**19):
+        for n in (2**15, most) if most >= 2**16 else (2**15,):
             estimate = estimate_orthant(copula, point, above, n, 0, True, n_jobs)
             if estimate.stderr <= 0.3 * SILENT_ERROR * estimate.value:
                 break

@@ -39,9 +39,9 @@ class Trial(NamedTuple):
 
     def copula(self) -> Copula:
         """Build the copula, which is worth the time only for a winner."""
-        own = isinstance(self.fitted, np.ndarray)
-        base = quick.member(self.family, self.fitted.tolist()) if own else self.fitted
-        return Rotated(base, self.rotation) if self.rotation else base
+        if isinstance(self.fitted, np.ndarray):
+            return quick.member(self.family, self.fitted.tolist(), self.rotation)
+        return Rotated(self.fitted, self.rotation) if self.rotation else self.fitted
 
     def score(self, options: Mapping[str, Any], n: int, tree: int) -> float:
         """Return the criterion of an edge in some tree, less that of an independent edge."""
@@ -98,19 +98,26 @@ def _tau_table(family: Any) -> Any:
     return np.array(family._table("tau", False), dtype=np.int64)
 
 
+def _invert(family: Any, taus: list[float]) -> tuple[Array, Any]:
+    """Return the thetas with some taus and their statuses: by formula, or else from a table."""
+    thetas, status = np.empty(len(taus)), np.zeros(len(taus), dtype=np.int64)
+    if family._theta_of_tau(0.0) is not None and max(map(abs, taus)) < quick.SURELY_INSIDE:
+        found, (low, high) = list(map(family._theta_of_tau, taus)), family._parameters[0].search
+        if low < min(found) and max(found) < high:
+            return np.array(found), status
+    candidates.invert_each(_tau_table(family), np.array(taus), len(taus), thetas, status)
+    for k, tau in enumerate(taus if family._theta_of_tau(0.0) is not None else ()):
+        if (theta := quick.theta_of_tau(family, tau)) == theta:
+            thetas[k], status[k] = theta, CONVERGED
+    return thetas, status
+
+
 def _fit_several(
     family: Any, rotation: int, by_tau: bool, stack: Array, edges: list[int], taus: list[float]
 ) -> _Found:
     """Fit some edges of an (edges, 2, n) stack in one compiled call; `taus` are unrotated."""
     if by_tau:
-        thetas = np.array(quick.thetas_of_taus(family, taus))
-        status = np.zeros(len(edges), dtype=np.int64)
-        if len(left := (thetas != thetas).nonzero()[0]):
-            found, states = np.empty(len(left)), status[left]
-            candidates.invert_each(
-                _tau_table(family), np.array(taus)[left], len(left), found, states
-            )
-            thetas[left], status[left] = found, states
+        thetas, status = _invert(family, taus)
         results, code = (
             thetas.repeat(2).reshape(-1, 2),
             quick.shared_code(family, rotation, "logpdf"),
@@ -124,6 +131,10 @@ def _fit_several(
     which = np.array(edges, dtype=np.int64)
     candidates.fit_each(code, stack, stack.shape[2], which, len(edges), results, status)
     return edges, results[:, :-1], results[:, -1].tolist(), status.tolist(), results.shape[1] - 1
+
+
+def _stacked(samples: Sequence[Sample]) -> Array:
+    return np.concatenate([sample.values for sample in samples]).reshape(len(samples), 2, -1)
 
 
 class Chooser:
@@ -165,7 +176,7 @@ class Chooser:
                         for k in edges
                     ]
                     continue
-                stack = np.array([sample.values for sample in samples]) if stack is None else stack
+                stack = _stacked(samples) if stack is None else stack
                 for start in range(0, len(edges), size):
                     part = edges[start : start + size]
                     taus = [-samples[k].tau if quarter else samples[k].tau for k in part]

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from fastcop._kernels.cells import pairwise, table
 from fastcop._kernels.copulas import likelihood, pair
 from fastcop._kernels.inference.candidates import taus_of_pairs
 from fastcop._kernels.numerics.concordance import rank_all
+from fastcop._kernels.numerics.scans import unfold_all
 from fastcop._kernels.special.folded import unfold
 from fastcop._kernels.vine.cells import condition
 from fastcop._kernels.vine.fit import condition_each, conditionals
@@ -21,9 +22,9 @@ from fastcop.copulas.fitting.cell_code import PAIR_OPERATIONS
 from fastcop.copulas.fitting.cell_fit import rough_tau
 from fastcop.copulas.fitting.data import FEWEST_ROWS, middles
 from fastcop.copulas.fitting.quick import code_of, shared_code
-from fastcop.copulas.rotated import DEGREES, unrotated
+from fastcop.copulas.rotated import DEGREES
 from fastcop.copulas.vine.candidates import Sample
-from fastcop.copulas.vine.edges import Binned, Edge, pieces
+from fastcop.copulas.vine.edges import Binned, Edge, pieces, with_variable
 
 _Key = tuple[int, tuple[int, ...]]
 """A variable and those that it is conditioned on, in increasing order."""
@@ -64,25 +65,28 @@ class Columns:
 
     def _compute(self, keys: Iterable[_Key]) -> None:
         """Compute in one call those of some columns that come from parametric edges."""
-        found: list[Any] = []
+        values, found, codes = self._values, [], []
         steps: list[int] = []
         thetas: list[float] = []
         pairs: list[Array] = []
         for key in keys if self._sources else ():
             edge, u = self._sources[key]
-            base: Any = None if isinstance(edge.copula, Binned) else unrotated(edge.copula)
-            if base is not None and base._parameters and key not in self._values:
-                family: Any = type(base)
-                step = _step(family, edge.copula._mask, key[0] == edge.first)
-                steps += step[0], step[1], len(found)
-                found.append((key, step))  # which keeps the code alive
+            copula = edge.copula
+            if type(copula) is Binned or key in values:
+                continue
+            base = copula.base if copula._mask else copula
+            if base._parameters:
+                slot, place, code = _step(type(base), copula._mask, key[0] == edge.first)
+                steps += slot, place, len(found)
+                found.append(key)
+                codes.append(code)  # which must stay alive
                 thetas += base._values
                 pairs += u
         if found:
             out = np.empty((len(found), self._u.shape[1]))
             table, n = np.array(steps, dtype=np.int64), out.shape[1]
             condition_each(table, len(found), np.array(thetas), np.concatenate(pairs), n, out)
-            self._values.update(zip((key for key, _ in found), out, strict=True))
+            values.update(zip(found, out, strict=True))
 
     def taus(self, edges: Sequence[Edge], n_jobs: int | None) -> list[float]:
         """Return Kendall's tau of the arguments of some edges; a constant one has 0."""
@@ -92,7 +96,9 @@ class Columns:
             dtype=np.int64,
         )
         self._compute(places)
-        values, out = unfold(np.array([self._column(*key) for key in places])), np.empty(len(edges))
+        values = np.concatenate([self._column(*key) for key in places]).reshape(len(places), -1)
+        unfold_all(values, values.size)
+        out = np.empty(len(edges))
         (order, rank), n = np.empty((2, *values.shape), dtype=np.int64), values.shape[1]
 
         def sort(start: int, stop: int) -> None:
@@ -112,17 +118,23 @@ class Columns:
             tau = likelihood.association(0, u[0], u[1], u.shape[1])
         return Sample(u, tau if tau == tau else 0.0, u.shape[1])
 
+    def samples(self, edges: Sequence[Edge], taus: Mapping[Edge, float]) -> list[Sample]:
+        """Do `sample` for each of some edges; `taus` has those that are known."""
+        found = list(map(taus.get, edges))
+        if None in found:
+            return list(map(self.sample, edges, found))
+        n, columns = self._u.shape[1], [self._column(j, e.given) for e in edges for j in e[:2]]
+        return list(map(Sample, np.concatenate(columns).reshape(-1, 2, n), found, [n] * len(edges)))
+
     def above(self, tree: Sequence[Edge]) -> "Columns":
         """Return the columns of the next tree, given this one's edges."""
         result = copy.copy(self)
         result._values, result._sources = {}, {}
         for edge in tree:
-            source = (
-                edge,
-                (self._column(edge.first, edge.given), self._column(edge.second, edge.given)),
-            )
-            result._sources[edge.first, tuple(sorted((*edge.given, edge.second)))] = source
-            result._sources[edge.second, tuple(sorted((*edge.given, edge.first)))] = source
+            first, second, given, _ = edge
+            source = edge, (self._column(first, given), self._column(second, given))
+            result._sources[first, with_variable(given, second)] = source
+            result._sources[second, with_variable(given, first)] = source
         return result
 
     def bins(self, edge: Edge, breaks: Sequence[float]) -> Any:
@@ -189,6 +201,10 @@ class CellColumns(Columns):
         elif tau is None:
             tau = pairwise.association(pairwise.TAU, u, 2, u.shape[1], 0, 1)
         return Sample(u, tau if tau == tau and usable >= FEWEST_ROWS else 0.0, usable)
+
+    def samples(self, edges: Sequence[Edge], taus: Mapping[Edge, float]) -> list[Sample]:
+        """Do `sample` for each of some edges."""
+        return [self.sample(edge, taus.get(edge)) for edge in edges]
 
     def _through(self, copula: Copula, edge: Edge, j: int, u: _Pair, rows: Any) -> Array:
         first, second = (np.ascontiguousarray(ends[:, rows]) for ends in u)

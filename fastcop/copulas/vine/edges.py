@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -163,3 +164,9 @@ def transposed(copula: Copula) -> Copula | None:
     if not isinstance(base, PairFamily) or base._kernels.h_swapped is not None:
         return None
     return base.rotate(360 - copula.rotation) if isinstance(copula, Rotated) else base
+
+
+def with_variable(given: tuple[int, ...], j: int) -> tuple[int, ...]:
+    """Add a variable to some that are in increasing order."""
+    k = bisect.bisect(given, j)
+    return given[:k] + (j,) + given[k:]  # noqa: RUF005, since unpacking takes twice as long

@@ -101,11 +101,9 @@ class _Search:
         left.remove(self.order[-1])
         return vine_structure.star_tree(self.order + left, number)
 
-    def _samples(self, edge: Edge) -> list[Sample]:
+    def _by_bin(self, edge: Edge) -> list[Sample]:
         """Return the data of an edge, bin by bin."""
         breaks = self.options["bins"]
-        if not breaks or edge.tree != 2:
-            return [self.columns.sample(edge, self.known.get(edge))]
         which = self.columns.bins(edge, breaks)
         if min(counts := np.bincount(which, minlength=len(breaks) + 1).tolist()) < FEWEST_ROWS:
             raise DataError(
@@ -118,7 +116,10 @@ class _Search:
         """Fit the next tree; say whether it was kept."""
         bare, options = self._next_tree(), self.options
         tree = len(self.trees) + 1
-        samples = [sample for edge in bare for sample in self._samples(edge)]
+        if options["bins"] and tree == 2:
+            samples = [sample for edge in bare for sample in self._by_bin(edge)]
+        else:
+            samples = self.columns.samples(bare, self.known)
         trials = self.chooser.choose(samples, tree)
         if options["truncate"] == "auto" and self.trees:
             pairs = zip(trials, samples, strict=True)

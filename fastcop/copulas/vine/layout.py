@@ -67,7 +67,7 @@ def _with_top_edge(edges: Sequence[Edge]) -> list[Edge]:
 def vine_code(edges: Sequence[Edge], order: Sequence[int], job: Job, known: int = 1) -> Code:
     """Lay out the code of a job; its INVERSE leaves the first `known` variables as they are."""
     dim = len(order)
-    for operation in job.operations - _KERNELS.keys():
+    for operation in job.operations - _KERNELS.keys() - {"restricted"}:
         raise ValueError(f"a Vine has no {operation!r}, so it cannot be an edge of another vine")
     if "orthant" in job and dim > 3:
         raise ValueError("a Vine has a compiled cdf in two or three dimensions")
@@ -80,13 +80,17 @@ def vine_code(edges: Sequence[Edge], order: Sequence[int], job: Job, known: int 
         plans[layout.FORWARD_PLAN] = Plan(edges, dim).forward(order)
     if "inverse" in job:
         plans[layout.INVERSE_PLAN] = Plan(edges, dim).inverse(order, known)
+    if "restricted" in job:
+        plans[layout.RESTRICTED_PLAN] = Plan(edges, dim).restricted(order)
     if dim == 3 and len(edges) == 2:
         edges = _with_top_edge(edges)
 
     # An integral over the hub reads every edge, even one that the plans skip as independent.
     integrated = job.operations & {"orthant", "logpdf"} if "orthant" in job else ()
     needs, on_cells = [set(integrated) for _ in edges], data.on_cells(job.options)
-    for step in (step for plan in plans.values() for step in plan.steps):
+    for step in (
+        step for plan in plans.values() for step in plan.steps if step.slot in _OPERATIONS
+    ):
         needs[step.edge].add(_OPERATIONS[step.slot])
         if step.slot == pair.DENSITY and "refit" in job:
             needs[step.edge].add("refit")
@@ -97,7 +101,7 @@ def vine_code(edges: Sequence[Edge], order: Sequence[int], job: Job, known: int 
     if "orthant" in job:
         tables[layout.ORTHANT_PLAN] = _orthant_plan(edges, first_piece)
     # On cells this code is only the member of another, which has the kernel.
-    kernels = {operation: _KERNELS[operation] for operation in job.operations if not on_cells}
+    kernels = {name: kernel for name, kernel in _KERNELS.items() if name in job and not on_cells}
     copulas = [piece for edge in edges for piece in pieces(edge)]
     families, free = [type(unrotated(copula)) for copula in copulas], []
     if "refit" in job and job.options.get("joint"):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fastcop._kernels.copulas import pair
+from fastcop._kernels.vine.layout import DRAW, LIMIT
 from fastcop.copulas.families.independence import Independence
 from fastcop.copulas.rotated import unrotated
 from fastcop.copulas.vine.edges import Edge, pieces
@@ -17,7 +18,7 @@ _NONE: frozenset[int] = frozenset()
 
 
 class Step(NamedTuple):
-    """A pair slot of one edge, applied to numbered values."""
+    """A pair slot of one edge, or a LIMIT or DRAW of one variable, applied to numbered values."""
 
     slot: int
     edge: int
@@ -85,19 +86,35 @@ class Plan:
     def inverse(self, order: Sequence[int], known: int = 1) -> "Plan":
         """Plan the inverse transform; the first `known` variables come in as they go out."""
         for j, chain in list(self._chains(order).items())[known:]:
-            value = j
-            for k in reversed(chain):
-                self._values[j, span(self.edges[k]) - {j}] = value
-                value = self._condition(k, j, value, (pair.HINV, pair.HINV_SWAPPED))
-            self._values[j, _NONE] = value
+            self._invert(j, chain, j)
         self.results = [self._values[j, _NONE] for j in range(self.dim)]
+        return self._pruned()
+
+    def _invert(self, j: int, chain: Sequence[int], value: int) -> None:
+        for k in reversed(chain):
+            self._values[j, span(self.edges[k]) - {j}] = value
+            value = self._condition(k, j, value, (pair.HINV, pair.HINV_SWAPPED))
+        self._values[j, _NONE] = value
+
+    def restricted(self, order: Sequence[int]) -> "Plan":
+        """Plan a draw of each variable from one side of its limit, given the earlier ones."""
+
+        def add(operation: int, j: int, value: int) -> int:
+            self.steps.append(Step(operation, j, value, value, value, self.dim + len(self.steps)))
+            return self.steps[-1].out
+
+        for j, chain in self._chains(order).items():
+            limit = add(LIMIT, j, j)
+            for k in chain:
+                limit = self._condition(k, j, limit, (pair.H, pair.H_SWAPPED))
+            self._invert(j, chain, add(DRAW, j, limit))
         return self._pruned()
 
     def _pruned(self) -> "Plan":
         """Drop the steps that only independent edges asked for."""
         live, kept = set(self.results), []
         for step in reversed(self.steps):
-            if step.slot == pair.DENSITY or step.out in live:
+            if step.slot in (pair.DENSITY, DRAW) or step.out in live:
                 kept.append(step)
                 live.update((step.given, step.value, step.hub))
         self.steps = kept[::-1]
@@ -117,8 +134,11 @@ class Plan:
             else:
                 out = column[step.out] = free.pop() if free and reuse else size
                 size = max(size, out + 1)
-            count = first_piece[step.edge + 1] - first_piece[step.edge]
-            table += [step.slot, first_piece[step.edge], count]
+            if step.slot in (LIMIT, DRAW):
+                table += [step.slot, step.edge, 0]
+            else:
+                first, end = first_piece[step.edge : step.edge + 2]
+                table += [step.slot, first, end - first]
             table += [*(column[v] for v in step[2:5]), out]
             free += [column[v] for v in sorted(set(step[2:5])) if last[v] == s]
         results = [column[v] for v in self.results] or [0] * self.dim

@@ -6,7 +6,7 @@ from itertools import chain, combinations
 from numbers import Integral
 from typing import Any, TypeAlias
 
-from fastcop.copulas.vine.edges import Edge
+from fastcop.copulas.vine.edges import Edge, with_variable
 
 Trees: TypeAlias = tuple[tuple[Edge, ...], ...]
 Names: TypeAlias = tuple[str, ...] | None
@@ -69,12 +69,13 @@ class Forest:
     def join(self, one: Hashable, other: Hashable) -> bool:
         """Add an edge unless its two nodes are connected already; say whether it was added."""
         small, large = self.groups[one], self.groups[other]
-        if len(small) > len(large):
-            small, large = large, small
         if small is large:
             return False
+        if len(small) > len(large):
+            small, large = large, small
         large += small
-        self.groups.update(dict.fromkeys(small, large))
+        for node in small:
+            self.groups[node] = large
         return True
 
 
@@ -157,8 +158,8 @@ def allowed_edges(below: Sequence[Edge] | None, dim: int) -> dict[Edge, tuple[in
         return {Edge(a, b, (), None): (a, b) for a, b in combinations(range(dim), 2)}
     neighbours: dict[tuple[int, ...], list[tuple[int, int]]] = {}
     for k, (first, second, given, _) in enumerate(below):
-        neighbours.setdefault(tuple(sorted((*given, first))), []).append((second, k))
-        neighbours.setdefault(tuple(sorted((*given, second))), []).append((first, k))
+        neighbours.setdefault(with_variable(given, first), []).append((second, k))
+        neighbours.setdefault(with_variable(given, second), []).append((first, k))
     return {
         Edge(a, b, shared, None): (j, k)
         for shared, others in neighbours.items()

@@ -9,8 +9,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from fastcop._base.checks import Seed, random_key
 from fastcop._kernels.runtime.jit import inline, kernel
 from fastcop._kernels.runtime.memory import stack_longs
+from fastcop._kernels.runtime.mode import INTERPRETED
 
 _LOW = 0xFFFFFFFF
 _POOL = 4
@@ -64,3 +66,9 @@ def key_of(seed: int) -> int:
         value, constant = _hashed(pool[i % _POOL], constant, 0x58F38DED)
         state[i // 2] |= value << 32 * (i % 2)
     return _first_output(state[0], state[1], state[2], state[3]) ^ (-1 << 63)
+
+
+def sample_key(rng: Seed) -> int:
+    """Do `checks.random_key`, without the NumPy generator that takes longer than a small sample."""
+    plain = type(rng) is int and 0 <= rng < 2**63 and not INTERPRETED
+    return key_of(rng) if plain else random_key(rng)
