@@ -1,6 +1,6 @@
 """The names of Numba that are not public API, and what happens if a release moves one.
 
-Those that only the cache needs are in `cache`, which does without them.
+Those that only the cache needs are in `cache` and `stamp`, which do without them.
 """
 
 import os
