@@ -86,9 +86,8 @@ def floats(name: str, values: ArrayLike) -> Array:
     except (TypeError, ValueError) as error:
         if isinstance(error, DataError):
             raise
-        kinds = {
-            label: np.asarray(v).dtype.kind for label, v in (named_columns(values) or {}).items()
-        }
+        columns = named_columns(values) if column_names(values) else None
+        kinds = {label: np.asarray(v).dtype.kind for label, v in (columns or {}).items()}
         if others := [repr(label) for label, kind in kinds.items() if kind not in "biuf"]:
             raise DataError(
                 f"{name} must hold only real numbers, unlike the columns {', '.join(others)}; "

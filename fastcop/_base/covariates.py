@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastcop._base import checks
+from fastcop._base import checks, tables
 from fastcop._base.checks import Array
 from fastcop._base.errors import DataError
 
@@ -21,9 +21,9 @@ def _named_columns(given: Any, parameter: str, own: Mapping[str, Any]) -> dict[s
                 f"covariates={{{parameter!r}: table[[{name!r}]]}}"
             )
         return {name: own[name] for name in names}
-    if hasattr(given, "columns") or isinstance(given, Mapping):
-        return {str(name): given[name] for name in given}
-    if getattr(given, "name", None) is not None:
+    if tables.column_names(given) is not None:
+        return tables.named_columns(given) or {}
+    if getattr(given, "name", None) not in (None, ""):
         return {str(given.name): given}
     values = checks.floats(f"the covariates of {parameter}", given)
     if values.ndim not in (1, 2):
@@ -38,14 +38,7 @@ def _checked_column(name: str, given: Any, n: int, data: Any) -> Array:
             f"the covariate {name!r} must have a value for each of the {n} rows, but its shape "
             f"is {values.shape}"
         )
-    labels = [getattr(part, "index", None) for part in (given, data)]
-    if all(hasattr(index, "equals") for index in labels):
-        own, other = (list(index) for index in labels)  # type: ignore[arg-type]
-        if own != other and not set(own).isdisjoint(other):
-            raise DataError(
-                f"the covariate {name!r} and the data are indexed differently, so their rows may "
-                "not match; join them in one table, or pass plain arrays"
-            )
+    tables.require_same_rows(given, data, f"the covariate {name!r}")
     for row in np.flatnonzero(~np.isfinite(values)):
         raise DataError(
             f"the covariate {name!r} holds {values[row]} in row {row} (counting from 0); correct "
@@ -141,10 +134,17 @@ def moved_reference(reference: Mapping[str, float], values: Any) -> dict[str, fl
     }
 
 
+def covariate_names(given: Any) -> list[str]:
+    """List the columns of a table or dict of covariates; None has none."""
+    if (columns := {} if given is None else tables.named_columns(given)) is None:
+        raise ValueError("give covariates as a table or dict, as in {'year': range(2030, 2080)}")
+    return list(columns)
+
+
 def covariate_table(given: Any, names: Iterable[str]) -> dict[str, Array]:
     """Check a DataFrame or dict that has these covariates, and give the columns one length."""
-    names = list(names)
-    if not hasattr(given, "keys") or any(name not in list(given.keys()) for name in names):
+    names, given = list(names), tables.named_columns(given)
+    if given is None or any(name not in given for name in names):
         raise ValueError(
             f"the covariates must be a table or dict with values for {', '.join(map(repr, names))}"
         )

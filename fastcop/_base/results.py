@@ -153,6 +153,12 @@ class FitResult(Printable, Generic[Model]):
         return draws.run(self.model, resampler, n_resamples, method, interval, rng, n_jobs)
 
     @property
+    def _n_effective(self) -> float:
+        """The n of the criteria: `n_obs`, or the number of rows that weighted ones are worth."""
+        weights = self.details.get("options", {}).get("weights")
+        return self.n_obs if weights is None else self.n_obs * float(np.mean(weights))
+
+    @property
     def aic(self) -> float:
         """Akaike's criterion, 2 k - 2 l."""
         return 2.0 * self.n_params - 2.0 * self.loglik
@@ -160,18 +166,18 @@ class FitResult(Printable, Generic[Model]):
     @property
     def aicc(self) -> float:
         """The small-sample criterion, AIC + 2 k (k + 1) / (n - k - 1)."""
-        room = self.n_obs - self.n_params - 1
+        room = self._n_effective - self.n_params - 1
         return self.aic + 2.0 * self.n_params * (self.n_params + 1) / room if room > 0 else math.inf
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, k ln n - 2 l."""
-        return self.n_params * math.log(self.n_obs) - 2.0 * self.loglik
+        return self.n_params * math.log(self._n_effective) - 2.0 * self.loglik
 
     @property
     def hqic(self) -> float:
         """Hannan and Quinn's criterion, 2 k ln ln n - 2 l."""
-        return 2.0 * self.n_params * math.log(math.log(self.n_obs)) - 2.0 * self.loglik
+        return 2.0 * self.n_params * math.log(math.log(self._n_effective)) - 2.0 * self.loglik
 
     def _announced(self) -> Self:
         """Raise the fit's warnings, and return it."""

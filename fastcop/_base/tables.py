@@ -18,7 +18,7 @@ def _is(x: Any, module: str, name: str) -> bool:
 
 def _frame(x: Any) -> Any:
     """Return a Narwhals view of a Polars, Arrow or other such table, or None."""
-    if not hasattr(x, "columns") and not hasattr(x, "collect_schema"):
+    if not hasattr(x, "collect_schema") and not hasattr(x, "columns"):
         return None
     import narwhals
 
@@ -94,3 +94,15 @@ def in_order(x: Any, names: Sequence[str] | None, what: str) -> Any:
 def matching(own: Sequence[str], names: Sequence[str]) -> list[int] | None:
     """Return the position in `own` of each of `names`, if they are the same names."""
     return [own.index(name) for name in names] if sorted(own) == sorted(names) else None
+
+
+def require_same_rows(given: Any, data: Any, what: str) -> None:
+    """Refuse a pandas column whose index shares labels with that of the data, but differs."""
+    labels = [getattr(part, "index", None) for part in (given, data)]
+    if all(hasattr(index, "equals") for index in labels):
+        own, other = (list(index) for index in labels)  # type: ignore[arg-type]
+        if own != other and not set(own).isdisjoint(other):
+            raise DataError(
+                f"{what} and the data are indexed differently, so their rows may not match; join "
+                "them in one table, or pass plain arrays"
+            )

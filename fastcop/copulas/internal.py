@@ -155,17 +155,17 @@ class CopulaInternals(ABC):
         return {}
 
     @functools.cached_property
-    def _constants(self) -> dict[int, Array]:
+    def _prepared(self) -> dict[int, Array]:
         """The results of `_prepare` so far, by the address of the kernel that made them."""
         return {}
 
     def _prepare(self, code: Code) -> Array:
         """Return the constants that go with a code of this copula."""
-        par = self._constants.get(key := code.item(program.PREPARE))
+        par = self._prepared.get(key := code.item(program.PREPARE))
         if par is None:
             par = np.empty(code[program.N_PAR] + 1)
             program.prepare(code, self._theta, par)
-            self._constants[key] = par
+            self._prepared[key] = par
         return par
 
     def _evaluate(self, operation: str, u: Array, n_jobs: int | None = None) -> Array:

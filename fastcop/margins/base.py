@@ -131,7 +131,9 @@ class Margin(MarginInternals):
 
     def return_level(self, periods: ArrayLike, *, events_per_year: float = 1.0) -> Any:
         """Return the value exceeded once in T years on average: isf(1 / (events_per_year T))."""
-        return self.isf(exceedance_probabilities(periods, events_per_year))
+        chances = exceedance_probabilities(periods, events_per_year)
+        self._warn_beyond_reach(chances)
+        return self.isf(chances)
 
     def return_period(self, x: ArrayLike, *, events_per_year: float = 1.0) -> Any:
         """Return 1 / (events_per_year P(X > x)) in years; infinite above an upper bound."""

@@ -71,6 +71,14 @@ class Empirical(UncompiledMargin):
     def __hash__(self) -> int:
         return hash(self.values.tobytes())
 
+    def _beyond_reach(self, chance: float) -> str | None:
+        if chance * len(self.values) >= 1.0 - 1e-12:
+            return None
+        return (
+            "an empirical margin ends at its largest value, so it cannot answer for a period "
+            "longer than its record; fit a family to it"
+        )
+
     def _place(self, x: Array, side: Any) -> tuple[Array, Array]:
         """Return (n + 1) F on one side of x, and the width of the gap that x lies in."""
         values, n = self.values, len(self.values)

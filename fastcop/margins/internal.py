@@ -9,8 +9,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastcop._base.checks import Array
+from fastcop._base.errors import warn
 from fastcop._kernels.margins import drivers
 from fastcop._kernels.margins.interface import FAMILY, THETA, WIDTH
 from fastcop._kernels.runtime.jit import Kernel
@@ -63,6 +65,15 @@ class MarginInternals:
     def _regular(self) -> bool:
         """Whether the curvature of the likelihood gives valid standard errors."""
         return True
+
+    def _beyond_reach(self, chance: float) -> str | None:
+        """Say why the margin cannot give the level of so small a chance, if it cannot."""
+        return None
+
+    def _warn_beyond_reach(self, chances: ArrayLike, name: str = "") -> None:
+        """Warn of `_beyond_reach`, naming the variable if there are several."""
+        if not self._compiled and (why := self._beyond_reach(np.min(chances, initial=1.0))):
+            warn(f"{name}: {why}" if name else why)
 
     def _row(self, family: int = 0) -> Array:
         """Return the row that describes this margin, given its family's place in an estimator."""

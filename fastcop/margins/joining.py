@@ -21,6 +21,8 @@ from fastcop.margins.record_estimator import RecordEstimator
 from fastcop.margins.sample import Sample
 from fastcop.margins.varying import VaryingMargin, at_reference
 
+_SLIGHT_TIES = 1e-3  # of the variance of the ranks
+
 
 @dataclass(frozen=True)
 class _Measured:
@@ -56,6 +58,20 @@ def _places(sample: Sample, x: Array) -> NDArray[np.int64]:
     return places
 
 
+def with_ties_of(observed: Array, values: Array) -> Array:
+    """Tie the values at the ranks where the observed ones tie, each group at its mean.
+
+    Taking out a trend would order equal values by their years, which a copula reads as dependence.
+    A few ties do no such harm, and are left.
+    """
+    n, sizes = len(values), np.unique(observed, return_counts=True)[1]
+    if np.sum(sizes.astype(float) ** 3 - sizes) <= _SLIGHT_TIES * (n**3 - n):
+        return values
+    order, tied = np.argsort(values, kind="stable"), np.empty(n)
+    tied[order] = np.repeat(np.add.reduceat(values[order], sizes.cumsum() - sizes) / sizes, sizes)
+    return tied
+
+
 def tied_to_column(result: Any, x: Array) -> tuple[Any, Array]:
     """Return a fit or selection that the joint bootstrap can repeat, and the values to rank.
 
@@ -72,6 +88,6 @@ def tied_to_column(result: Any, x: Array) -> tuple[Any, Array]:
         estimator = RecordEstimator(fit.model, *named, sample, _Measured(estimator))
     places = _places(sample, x)
     if isinstance(fit.model, VaryingMargin):
-        x = at_reference(fit, x, places)
+        x = with_ties_of(x, at_reference(fit, x, places))
     tied = replace(fit, details={**fit.details, "in_table": replace(estimator, table=(places, x))})
     return replace(result, best=tied) if isinstance(result, Selection) else tied, x

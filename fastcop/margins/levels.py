@@ -162,7 +162,9 @@ def return_levels(
     count = draw_count("n_resamples", n_resamples, int(np.ceil(2.0 / (1.0 - level) - 1e-9)) - 1)
     rate = rate_for(best, events_per_year)
     s, years = probed(periods, rate), checks.floats("periods", periods).flatten()
-    values = _model_at(best, at)._unfold(s)[:, 0].copy()
+    model = _model_at(best, at)
+    values = model._unfold(s)[:, 0].copy()
+    model._warn_beyond_reach(1.0 / (rate * years))
     caution_beyond(periods, best.n_obs / rate)
     key = checks.random_key(rng)
     if interval == "posterior":

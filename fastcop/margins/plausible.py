@@ -220,7 +220,9 @@ class Predictive(Printable):
 
     def return_level(self, periods: ArrayLike) -> Any:
         """Return the level that is really exceeded once in T years, estimation error included."""
-        return self.isf(exceedance_probabilities(periods, self.events_per_year))
+        chances = exceedance_probabilities(periods, self.events_per_year)
+        self._reader.build(self._rows[0])._warn_beyond_reach(chances)
+        return self.isf(chances)
 
     def return_period(self, x: ArrayLike) -> Any:
         """Return 1 / (events_per_year P(X > x)) in years."""
@@ -228,8 +230,9 @@ class Predictive(Printable):
             return 1.0 / (self.events_per_year * self.sf(x))
 
     def __str__(self) -> str:
-        used = np.unique(self._rows[:, FAMILY]).astype(int)
-        names = " and ".join(dict.fromkeys(self._reader.families[k].__name__ for k in used))
+        firsts = self._rows[np.unique(self._rows[:, FAMILY].astype(int), return_index=True)[1]]
+        kinds = (type(self._reader.build(row)).__name__ for row in firsts)
+        names = " and ".join(dict.fromkeys(kinds))
         return f"predictive distribution: the mean of {len(self._rows)} plausible {names} margins"
 
 

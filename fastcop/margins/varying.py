@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from fastcop._base import checks
 from fastcop._base.checks import Array
-from fastcop._base.covariates import covariate_table, moved_reference
+from fastcop._base.covariates import covariate_names, covariate_table, moved_reference
 from fastcop._base.errors import DataError
 from fastcop._kernels.margins.interface import THETA, WIDTH
 from fastcop._kernels.special.folded import unfold
@@ -157,7 +157,7 @@ class VaryingMargin:
 
     def _life(self, covariates: Any, average_over: Any, events_per_year: float) -> _Life:
         """Lay out each year under each row of `average_over`."""
-        random = [] if average_over is None else list(average_over.keys())
+        random = covariate_names(average_over)
         for name in random:
             checks.choice("a covariate to average over", name, self.reference)
         known = [name for name in self.reference if name not in random]

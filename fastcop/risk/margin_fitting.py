@@ -70,13 +70,15 @@ def fit_margin(
         )
     if wanted in ("empirical", Empirical):
         return Empirical.fit(x)
-    if not trend and _has_mass_at_zero(wanted, x, options):
+    if _has_mass_at_zero(wanted, x, options):
+        common["trend"] = None
         place: Any = {"reverse": reverse, "over_threshold": over_threshold, "threshold": threshold}
         rest = "auto" if wanted in ("zero-inflated", ZeroInflated) else wanted
         found = beside(fit_margin(rest, x[x != 0.0], options, **place, **common), len(x))
-        if rest == "auto":
+        if rest == "auto" and not trend:
             return found
         note = f"{np.sum(x == 0.0)} of the {len(x)} values are zero, and are a mass of their own"
+        note += "; such a margin cannot follow a trend, so this one has none" * bool(trend)
         return replace(found, warnings=(*found.warnings, note))
     if wanted in ("zero-inflated", ZeroInflated):
         wanted = "auto"

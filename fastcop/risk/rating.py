@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +13,6 @@ from fastcop._base.checks import Seed
 from fastcop._base.errors import warn
 from fastcop._base.uncertainty import caution_beyond
 from fastcop.margins.base import exceedance_probabilities
-from fastcop.margins.empirical import Empirical
 from fastcop.risk import periods, possible, scenarios, simulation
 from fastcop.risk.distribution import JointDistribution, Values
 from fastcop.risk.ensemble import Ensemble
@@ -32,12 +30,8 @@ class JointRating(JointDistribution):
         """Warn of periods that the record or the copula cannot support."""
         caution_beyond(years, self.record_years)
         for name, margin in self.margins.items():
-            size = len(margin.values) if isinstance(margin, Empirical) else math.inf
-            if np.max(years, initial=0.0) * self.events_per_year > size:
-                warn(
-                    f"the empirical margin of {name!r} ends at its largest value, so it cannot "
-                    "answer for a period longer than its record; fit a family to it"
-                )
+            longest = np.max(years, initial=0.0) * self.events_per_year
+            margin._warn_beyond_reach(1.0 / max(longest, 1.0), name)
         if query is not None and len(query.values) > 1:
             u = periods.limits(Ensemble(self), query)
             points = np.stack(

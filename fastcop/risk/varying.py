@@ -12,7 +12,7 @@ import numpy as np
 
 from fastcop._base import checks, tables
 from fastcop._base.checks import Array, Seed
-from fastcop._base.covariates import Covariates, covariate_table, moved_reference
+from fastcop._base.covariates import Covariates, covariate_names, covariate_table, moved_reference
 from fastcop._base.draws import MOST_GROUPS, Refits, Resampler
 from fastcop._base.errors import DataError, collecting, warn
 from fastcop._base.results import FitResult
@@ -23,6 +23,7 @@ from fastcop.copulas.fitting.covariates import follow_covariates
 from fastcop.copulas.fitting.estimation import fit_uniforms
 from fastcop.copulas.fitting.ranks import rank_columns
 from fastcop.copulas.varying import VaryingCopula
+from fastcop.margins.joining import with_ties_of
 from fastcop.margins.registry import family_of
 from fastcop.margins.varying import VaryingMargin, at_reference
 from fastcop.risk.model import JointModel
@@ -127,10 +128,10 @@ class VaryingJoint:
             Covariates whose future is unknown, with their past values. Each year's chance p_t is
             the mean over those.
         """
-        random = [] if average_over is None else list(average_over.keys())
+        random = covariate_names(average_over)
         known = [name for name in self.reference if name not in random]
         # If every covariate is averaged over, the table serves only to count the years.
-        years = _rows(covariate_table(covariates, known or list(covariates.keys())))
+        years = _rows(covariate_table(covariates, known or covariate_names(covariates)))
         draws = _rows(covariate_table(average_over, random)) if random else [{}]
         chances: dict[tuple[float, ...], Any] = {}
         survival = 0.0
@@ -151,7 +152,7 @@ class VaryingJoint:
         columns = covariate_table(covariates, self.reference)
         n, steady = len(next(iter(columns.values()))), self.at()
         varies = isinstance(self.copula, VaryingCopula)
-        u = self.copula.sample(columns, rng=rng) if varies else self.copula.sample(n, rng=rng)
+        u = self.copula.sample(columns, rng=rng) if varies else steady.copula.sample(n, rng=rng)
         out = []
         for (name, margin), p in zip(self.margins.items(), u.T, strict=True):
             p = 1.0 - p if name in steady.reverse else p
@@ -286,16 +287,16 @@ class _Recipe(Resampler):
                     fits[name] = fit = family.fit(x, covariates=followed, **self.margin_options)
             except DataError as error:
                 raise DataError(f"{name}: {error}") from None
-            steady.append(at_reference(fit) if followed else x)
-        u, fixed = rank_columns(self.data.signs * np.array(steady)), dict(self.copula_options)
-        rotation = fixed.pop("rotation", 0)
-        options = {"method": "mpl", "ties": fixed.pop("ties", "auto")}
+            steady.append(with_ties_of(x, at_reference(fit)) if followed else x)
+        u, names = rank_columns(self.data.signs * np.array(steady)), self.data.names
+        options = {"method": "mpl", **self.copula_options}
+        rotation = options.pop("rotation", 0)
         if followed := self._followed_by("copula", rows):
             own = Covariates.of(followed, u.shape[1], {})
             own = own.at({name: self.covariates.reference[name] for name in own.columns})
-            joined = follow_covariates(self.copula, u, own, options, rotation, fixed)
+            joined = follow_covariates(self.copula, u, own, options, rotation, names)
         else:
-            joined = fit_uniforms(self.copula, u, options | fixed, rotation)
+            joined = fit_uniforms(self.copula, u, options, rotation, names)
         return {"copula": joined, **fits}
 
     def join(self, parts: Sequence[Any]) -> VaryingJoint:
@@ -327,7 +328,8 @@ class _Recipe(Resampler):
         def sample(b: int) -> tuple[Array, Any]:
             rng = np.random.default_rng([key % 2**64, b])
             if parametric:
-                return self.fitted.sample(self.covariates.columns, rng=rng).T, slice(None)
+                drawn = self.fitted.sample(self.covariates.columns, rng=rng).T
+                return np.array(list(map(with_ties_of, columns, drawn))), slice(None)
             rows = rng.integers(columns.shape[1], size=columns.shape[1])
             return columns[:, rows], rows
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
@@ -183,3 +184,19 @@ def test_every_estimator_takes_whole_weights_for_repeated_rows(fit):
     repeated = fit(np.repeat(X, COUNTS, axis=0), method="ml", ties="average").model._theta
     np.testing.assert_allclose(weighted, repeated, rtol=3e-3)
     assert not np.allclose(fit(X, method="ml").model._theta, repeated, rtol=1e-2)
+
+
+def test_weights_with_another_index_are_refused():
+    table = pd.DataFrame(X)
+    with pytest.raises(fc.DataError, match="indexed differently"):
+        fc.Gumbel.fit(table, weights=pd.Series(COUNTS).sort_values())
+    same = fc.Gumbel.fit(table, weights=pd.Series(COUNTS))
+    assert same.params == fc.Gumbel.fit(X, weights=COUNTS).params
+
+
+def test_rows_of_next_to_no_weight_do_not_count():
+    faint = np.where(np.arange(len(X)) < 40, 1.0, 1e-12)
+    fit, few = fc.Gumbel.fit(X[:, :2], weights=faint), fc.Gumbel.fit(X[:40, :2])
+    assert fit.bic - fit.aic == pytest.approx(few.bic - few.aic)
+    with pytest.raises(fc.DataError, match=r"400 rows count as 2\.0"):
+        fc.Gumbel.fit(X, weights=np.where(np.arange(len(X)) < 2, 1.0, 1e-12))

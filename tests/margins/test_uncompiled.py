@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import fastcop as fc
+from fastcop import margins as fm
 from fastcop.margins import Empirical, Gamma, Normal, ZeroInflated
 
 RAIN = ZeroInflated(Gamma(0.8, 10.0), 0.7)
@@ -47,3 +48,12 @@ def test_a_fit_with_zeros_has_honest_errors_and_levels():
     np.testing.assert_allclose(np.sqrt(fits[0].cov.diagonal()), list(fits[0].stderr.values()))
     levels = [fc.margins.return_levels(f, [50], level=0.8, n_resamples=200, rng=0) for f in fits]
     assert 70 <= sum(found.low[0] < RAIN.return_level(50) < found.high[0] for found in levels) <= 90
+
+
+def test_levels_beyond_an_empirical_record_warn():
+    fit = fm.Empirical.fit(fm.Gumbel(100, 30).sample(40, rng=0))
+    future = fm.predictive(fit, n_draws=50)
+    for level in (fit.model.return_level, future.return_level, lambda t: fm.return_levels(fit, t)):
+        with pytest.warns(fc.FastcopWarning, match="ends at its largest value"):
+            level([10, 60])
+    assert "50 plausible Empirical margins" in str(future)

@@ -113,3 +113,85 @@ def test_covariates_with_weights_and_gaps_match_repeated_and_dropped_rows():
     fit = fc.Frank.fit(gaps, covariates={"theta": {"s": index}}, missing="available")
     dropped = fc.Frank.fit(gaps, covariates={"theta": {"s": index}}, missing="drop")
     assert fit.stderr == pytest.approx(dropped.stderr, rel=0.2)
+
+
+def whole_days(seed, n=150):
+    """Two dependent counts of days with three or four values each, and slight opposite trends."""
+    year = np.arange(1870.0, 1870 + n)
+    z = stats.norm.ppf(fc.Frank(2.0).sample(n, rng=seed))
+    slope = np.outer(year - year.mean(), [0.001, -0.001])
+    return pd.DataFrame(np.round(10 + 0.5 * z + slope), columns=["a", "b"]).assign(year=year)
+
+
+@pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
+def test_a_trend_leaves_tied_values_tied():
+    for seed in range(4):
+        table = whole_days(seed)
+        plain = fc.Frank.fit(table[["a", "b"]]).params["theta"]
+        common = {"variables": ["a", "b"], "copula": fc.Frank, "margins": "normal"}
+        first = fc.JointModel.fit(table, trend=True, **common).copula_fit
+        second = VaryingJoint.fit(table, covariates={"a.loc": "year", "b.loc": "year"}, **common)
+        assert first.params["theta"] == pytest.approx(plain, rel=1e-6)
+        assert second.params["copula.theta"] == pytest.approx(plain, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
+def test_errors_allow_for_ties():
+    given = {"copula": fc.Frank, "margins": "normal", "covariates": {"a.loc": "year"}}
+    tables = [whole_days(seed)[["a", "b"]] for seed in range(800)]
+    spread = np.std([fc.Frank.fit(table).params["theta"] for table in tables])
+    fits = [VaryingJoint.fit(whole_days(seed), **given) for seed in range(4)]
+    errors = [fit.stderr["copula.theta"] for fit in fits]
+    assert np.mean(errors) == pytest.approx(spread, rel=0.15)
+
+
+def test_a_trend_keeps_a_mass_at_zero():
+    x = fc.Gumbel(2).sample(120, rng=0)
+    peak, volume = np.where(x[:, 0] < 0.4, 0.0, fm.Gamma(0.8, 100).ppf(x[:, 0])), x[:, 1] + 5
+    table = {"year": np.arange(1900, 2020), "peak": peak, "volume": volume}
+    with pytest.warns(fc.FastcopWarning) as caught:
+        plain, trend = (fc.JointModel.fit(table, copula=fc.Gumbel, trend=t) for t in (False, True))
+    assert any("cannot follow a trend" in str(warning.message) for warning in caught)
+    assert trend.model.margins["peak"] == plain.model.margins["peak"]
+
+
+def test_a_named_vine_is_sampled_by_its_names():
+    x = fc.Gaussian([[1, 0.9, 0], [0.9, 1, 0], [0, 0, 1]]).sample(500, rng=0)
+    vine = fc.Vine.fit(pd.DataFrame(x, columns=["peak", "volume", "days"]), families="gaussian")
+    margins = {"days": fm.Gumbel(5, 1), "volume": fm.Gumbel(50, 10), "peak": PEAK}
+    days, volume, peak = VaryingJoint(vine.model, margins).sample({"soi": [0] * 900}, rng=0).T
+    assert abs(stats.kendalltau(days, volume)[0]) < 0.15 < 0.6 < stats.kendalltau(peak, volume)[0]
+
+
+@pytest.mark.parametrize(("option", "message"), [("weights", "leave them out"), ("tilt", "one of")])
+def test_options_of_a_varying_copula_are_checked(option, message):
+    table = dict(zip(("peak", "volume"), TRUTH.sample(INDEX, rng=0).T, strict=True)) | INDEX
+    given = {"covariates": {"copula.theta": "soi"}, "copula_options": {option: np.arange(300.0)}}
+    with pytest.raises(ValueError, match=message):
+        VaryingJoint.fit(table, copula=fc.Gumbel, **given)
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_covariates_come_in_any_table(library):
+    module = pytest.importorskip(library)
+    table = getattr(module, "table", None) or module.DataFrame
+    u, life = TRUTH.copula.sample(INDEX, rng=0), {"soi": [0.0, 1.0]}
+    fit = fc.Gumbel.fit(u, covariates={"theta": table(INDEX)})
+    assert fit.params == fitted(fc.Gumbel, u).params
+    assert TRUTH.risk([200, 80], table(life)) == TRUTH.risk([200, 80], life)
+    past = {"year": [1, 2]}
+    assert PEAK.risk(200, past, average_over=table(life)) == PEAK.risk(200, past, average_over=life)
+
+
+def test_the_test_keeps_its_level_when_weights_follow_the_covariate():
+    weights = np.exp(0.8 * np.abs(INDEX["soi"]))
+    samples = fc.Frank(5).sample(400 * 300, rng=0).reshape(400, 300, 2)
+    fits = (fc.Frank.fit(u, covariates={"theta": INDEX}, weights=weights) for u in samples)
+    rejected = sum(fit.details["covariate_test"].pvalue < 0.05 for fit in fits)
+    assert stats.binomtest(rejected, 400, 0.05).pvalue > 0.01
+
+
+def test_a_column_of_dates_is_named_as_the_fault():
+    table = pd.DataFrame({"date": pd.date_range("1900", periods=300, freq="365D")})
+    with pytest.raises(fc.DataError, match=r"'date' must hold only real numbers, in equal rows"):
+        fc.Gumbel.fit(TRUTH.copula.sample(INDEX, rng=0), covariates={"theta": table})

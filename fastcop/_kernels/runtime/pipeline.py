@@ -79,7 +79,8 @@ class _Lean(Compiler):
         state.library = _Unoptimised(state.targetctx.codegen(), function.__qualname__)
         state.typingctx, state.flags.no_compile = _Remembering(state.typingctx), True
         result = super().compile_extra(function)
-        token = [].append  # Numba files the code under a built-in function, which nobody calls
+        # Numba files the code under a built-in function, which nobody calls.
+        token = list[None]().append
         state.targetctx.insert_user_function(token, result.fndesc, [result.library])
         return result._replace(entry_point=token)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -137,6 +137,20 @@ class _Regression(Resampler):
         )
         return math.fsum(terms)
 
+    def design_effect(self) -> float:
+        """Return the factor by which weights that vary with the covariates inflate their test.
+
+        It is Rao and Scott's first-order correction, for rows that are equally informative.
+        """
+        if (w := self.options.get("weights")) is None:
+            return 1.0
+        traces = []
+        for owner in {j for j, name in self.columns if name}:
+            z = self.design[:, [j == owner and bool(name) for j, name in self.columns]]
+            z = z - np.average(z, axis=0, weights=w)
+            traces.append(np.trace(np.linalg.solve((z.T * w) @ z, (z.T * w**2) @ z)))
+        return math.fsum(traces) / len(self.covariates.terms)
+
     def build(self, row: Array) -> VaryingCopula:
         """Return the model at some coordinates."""
         domain, theta = scalar_parameters(self.steady), self.steady._theta.copy()
@@ -175,28 +189,32 @@ def follow_covariates(
     family: type[Copula],
     u: Array,
     covariates: Covariates,
-    options: Mapping[str, Any],
+    given: Mapping[str, Any],
     rotation: int,
-    fixed: Mapping[str, Any],
+    names: Sequence[str] | None,
 ) -> FitResult[Any]:
-    """Fit (d, n) folded columns; `options` are the "method" and those that describe the data."""
-    options, about_ties = data.settle_ties(u, options)
-    steady = fit_settled(family, u, {**options, **fixed}, rotation)
+    """Fit (d, n) folded columns, given the "method", the data's options and fixed parameters."""
+    settled, about_ties = data.settle_ties(u, given, names)
+    options = {name: settled[name] for name in settled.keys() & {"method", *data.OPTIONS}}
+    fixed = settled.keys() - options.keys()
+    for name in fixed:
+        checks.choice("an option, with covariates,", name, [p.name for p in family._parameters])
+    steady = fit_settled(family, u, settled, rotation, names)
     free = [p.name for p in scalar_parameters(steady.model) if p.name not in fixed]
     if not covariates.terms:
         raise ValueError(f"covariates is empty; give columns for one of {', '.join(free)}")
     for parameter, _ in covariates.terms:
         checks.choice("a parameter that follows covariates", parameter, free)
     regression = _Regression(steady.model, u, covariates, frozenset(fixed), options)
-    n, k = regression.design.shape
+    n, k = data.worth(u.shape[1], options), len(regression.columns)
     if n < _ROWS_A_PARAMETER * k:
         raise DataError(
-            f"the data have {n} rows, but {k} parameters need at least {_ROWS_A_PARAMETER * k}; "
-            "use fewer covariates"
+            f"the data {'count as' if 'weights' in options else 'have'} {n} rows, but {k} "
+            f"parameters need at least {_ROWS_A_PARAMETER * k}; use fewer covariates"
         )
     status, peak, loglik = regression.maximise(u, options, regression.design)
     regression = replace(regression, peak=peak)
-    model, notes, details = regression.build(peak), [], {}
+    model, notes, details = regression.build(peak), [], dict[str, Any](options=options)
     gain = loglik - steady.loglik
     if len(u) > 2 and data.on_cells(options) and status != FAILED:
         # Row by row the draws differ from those of the steady fit, so both sides are done alike.
@@ -215,7 +233,8 @@ def follow_covariates(
             "allows both signs of dependence, such as Frank"
         )
     if status != FAILED and steady.converged:
-        details["covariate_test"] = LikelihoodRatio(max(2.0 * gain, 0.0), len(covariates.terms))
+        statistic = max(2.0 * gain, 0.0) / regression.design_effect()
+        details["covariate_test"] = LikelihoodRatio(statistic, len(covariates.terms))
     return FitResult(
         model,
         steady.method,
@@ -238,10 +257,10 @@ def fit_varying(
     checks.choice("the method, with covariates,", method, ("mpl", "ml", "mle"))
     method = "mpl" if method == "mpl" else "ml"
     about = {name: value for name, value in fixed.items() if name in data.OPTIONS}
-    for name in data.plain(fixed):
-        checks.choice("an option, with covariates,", name, [p.name for p in family._parameters])
     u, options = data.read(x, {"method": method, **about})
     table = checks.floats("the data", x)
     kept = rows_that_count(table, about.get("missing", "raise"), about.get("weights"))[0]
     followed = Covariates.of(covariates, len(table), {}, x).of_rows(kept)
-    return follow_covariates(family, u, followed, options, rotation, data.plain(fixed))
+    return follow_covariates(
+        family, u, followed, options | data.plain(fixed), rotation, checks.column_names(x)
+    )

@@ -110,12 +110,17 @@ def count_rows(u: Array, options: Mapping[str, Any]) -> int:
     return int(np.count_nonzero(np.count_nonzero(u == u, axis=0) >= 2))
 
 
+def worth(count: int, options: Mapping[str, Any]) -> int:
+    """Return how many rows of equal weight so many weighted ones are worth."""
+    return round(count * float(options["weights"].mean())) if "weights" in options else count
+
+
 def telling_rows(u: Array, options: Mapping[str, Any]) -> int:
-    """Do `count_rows`, but where ties are intervals count the largest of them as one row."""
+    """Count rows by their `worth`, and where ties are intervals the largest of them as one."""
     if options.get("ties") != "interval":
-        return count_rows(u, options)
+        return worth(count_rows(u, options), options)
     largest = max(np.unique(column[column == column], return_counts=True)[1].max() for column in u)
-    return max(count_rows(u, options) - int(largest) + 1, 1)
+    return max(worth(count_rows(u, options) - int(largest) + 1, options), 1)
 
 
 def cells_of(u: Array, options: Mapping[str, Any]) -> Array:

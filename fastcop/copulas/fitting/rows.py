@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastcop._base import checks
+from fastcop._base import checks, tables
 from fastcop._base.checks import Array
 from fastcop._base.errors import DataError
 from fastcop._kernels.numerics.weighted_ranks import weighted_tau
@@ -58,12 +58,18 @@ def read_rows(x: ArrayLike, missing: Any, weights: Any, least: int) -> tuple[Arr
         table if missing == "raise" else np.where(gaps, 0.0, table), varying=False, names=names
     )
     kept, shares = rows_that_count(table, missing, weights)
+    tables.require_same_rows(weights, x, "the weights")
     if (count := np.count_nonzero(kept)) < least:
         raise DataError(
             f"only {count} of the {len(table)} rows are left without those that have gaps or no "
             f"weight, but at least {least} are needed"
         )
     columns, shares = np.ascontiguousarray(table[kept].T), shares[kept]
+    if (worth := shares.sum() ** 2 / (shares @ shares)) < least - 1:
+        raise DataError(
+            f"the weights are so uneven that the {count} rows count as {worth:.1f}, too few to "
+            "show dependence; even them out"
+        )
     for j, column in enumerate(columns):
         values, name = column[column == column], label(j, names)
         if len(values) < least:

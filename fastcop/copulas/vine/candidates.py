@@ -45,8 +45,7 @@ class Trial(NamedTuple):
 
     def score(self, options: Mapping[str, Any], n: int, tree: int) -> float:
         """Return the criterion of an edge in some tree, less that of an independent edge."""
-        charge = _charge(options["criterion"], options["psi0"], self.n_params, n, tree)
-        return charge - 2.0 * self.loglik
+        return _charge(options, self.n_params, n, tree) - 2.0 * self.loglik
 
 
 INDEPENDENT = Trial(Independence, 0, Independence(), 0.0, 0, CONVERGED)
@@ -64,10 +63,13 @@ _Found = tuple[list[int], Any, list[float], list[int], int]
 """The edges of some fits, what was fitted, the log-likelihoods and statuses, and their one size."""
 
 
+def _charge(options: Mapping[str, Any], k: int, rows: int, tree: int) -> float:
+    n = max(data.worth(rows, options), 2)
+    return _penalty(options["criterion"], options["psi0"], k, n, tree) if k else 0.0
+
+
 @functools.lru_cache(maxsize=256)
-def _charge(criterion: str, psi0: float, k: int, n: int, tree: int) -> float:
-    if not k:
-        return 0.0
+def _penalty(criterion: str, psi0: float, k: int, n: int, tree: int) -> float:
     if criterion != "mbicv":
         return float(getattr(FitResult(None, "", 0.0, n, k), criterion))
     return k * math.log(n) - 2.0 * (tree * math.log(psi0) - math.log1p(-(psi0**tree)))
@@ -186,7 +188,7 @@ class Chooser:
 
     def choose(self, samples: Sequence[Sample], tree: int) -> list[Trial]:
         """Return the best candidate for each edge of a tree."""
-        jobs, criterion, psi0 = self._jobs(samples), self.options["criterion"], self.options["psi0"]
+        jobs, criterion = self._jobs(samples), self.options["criterion"]
         if self.n_jobs != 1 and len(samples) * len(self.families) * samples[0].n >= _WORTH_THREADS:
             results = pool.map_items(lambda job: job[2](), jobs, n_jobs=self.n_jobs)
         else:
@@ -194,7 +196,7 @@ class Chooser:
         winners: list[Any] = [None] * len(samples)
         scores = [0.0 if criterion == "mbicv" else math.inf] * len(samples)
         for job, (edges, _, logliks, statuses, size) in enumerate(results):
-            charge = _charge(criterion, psi0, size, samples[edges[0]].n, tree)  # they are alike
+            charge = _charge(self.options, size, samples[edges[0]].n, tree)  # they are alike
             for place, k in enumerate(edges):
                 score = charge - 2.0 * logliks[place]
                 if statuses[place] == FAILED or not logliks[place] < math.inf:

@@ -65,7 +65,7 @@ class Columns:
 
     def _compute(self, keys: Iterable[_Key]) -> None:
         """Compute in one call those of some columns that come from parametric edges."""
-        values, found, codes = self._values, [], []
+        values, found, codes = self._values, list[_Key](), []
         steps: list[int] = []
         thetas: list[float] = []
         pairs: list[Array] = []
@@ -74,9 +74,9 @@ class Columns:
             copula = edge.copula
             if type(copula) is Binned or key in values:
                 continue
-            base = copula.base if copula._mask else copula
+            base: Any = copula.base if copula._mask else copula
             if base._parameters:
-                slot, place, code = _step(type(base), copula._mask, key[0] == edge.first)
+                slot, place, code = _step(base.__class__, copula._mask, key[0] == edge.first)
                 steps += slot, place, len(found)
                 found.append(key)
                 codes.append(code)  # which must stay alive
@@ -120,7 +120,7 @@ class Columns:
 
     def samples(self, edges: Sequence[Edge], taus: Mapping[Edge, float]) -> list[Sample]:
         """Do `sample` for each of some edges; `taus` has those that are known."""
-        found = list(map(taus.get, edges))
+        found: list[Any] = list(map(taus.get, edges))
         if None in found:
             return list(map(self.sample, edges, found))
         n, columns = self._u.shape[1], [self._column(j, e.given) for e in edges for j in e[:2]]

@@ -167,7 +167,7 @@ def _about_data(model: Vine, search: _Search) -> list[str]:
     """Name what in the data themselves makes the whole vine doubtful."""
     notes, n, size = (
         [],
-        data.count_rows(search.u, search.options),
+        data.worth(data.count_rows(search.u, search.options), search.options),
         sum(trial.n_params for trial in search.trials),
     )
     if model.dim > 3 and (n <= model.dim or 2 * size > n * model.dim):
@@ -263,7 +263,7 @@ def fit_columns(
     n, size = data.count_rows(u, options), sum(trial.n_params for trial in search.trials)
     details = {"options": options, "edges": rows, "sequential_loglik": sequential}
     if options["criterion"] == "mbicv":
-        details["mbicv"] = _mbicv(model, loglik, size, n, options["psi0"])
+        details["mbicv"] = _mbicv(model, loglik, size, data.worth(n, options), options["psi0"])
     return FitResult(
         model,
         options["method"],
