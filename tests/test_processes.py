@@ -50,6 +50,9 @@ for call in [
     lambda: fc.gof_test(fc.Gumbel, x, n_resamples=10**10),
     lambda: fc.Gaussian.fit(np.random.default_rng(0).random((3, 100_000))),
     lambda: fc.kendall_tau(np.random.default_rng(0).random((2, 20_000))),
+    lambda: fc.screen(np.random.default_rng(0).random((30, 100_000))),
+    lambda: fc.bootstrap(np.ones((3, 100_000)), np.mean),
+    lambda: run_study(dict, {"a": range(10**10)}),
     lambda: run_study(dict, {name: range(1000) for name in "abcd"}),
     lambda: run_study(lambda rng, a: {}, {"a": range(100)}, n_replicates=10**8),
 ]:

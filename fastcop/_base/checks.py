@@ -69,6 +69,14 @@ def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
     return value
 
 
+def one_spelling(**spellings: Any) -> Any:
+    """Return whichever spelling of one argument was given, or None."""
+    given = [name for name, value in spellings.items() if value is not None]
+    if len(given) > 1:
+        raise ValueError(f"{given[0]} and {given[1]} are two spellings of one argument; give one")
+    return spellings[given[0]] if given else None
+
+
 def floats(name: str, values: ArrayLike) -> Array:
     """Convert to an array of doubles, perhaps the caller's own; masked values become NaN."""
     if type(values) is np.ndarray and values.dtype == np.float64:

@@ -71,6 +71,15 @@ def check_target(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
     return target
 
 
+def check_targets(paths: Iterable[PathLike | None], inputs: Iterable[PathLike] = ()) -> None:
+    """Do `check_target` for those of several outputs that are wanted, which must differ."""
+    seen, inputs = set(), list(inputs)
+    for path in filter(None, paths):
+        if (target := check_target(path, inputs)) in seen and not target.is_char_device():
+            raise ValueError(f"cannot write {path} twice; give each output its own name")
+        seen.add(target)
+
+
 @contextmanager
 def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
     """Yield a binary file that replaces `path` only once the block has finished."""

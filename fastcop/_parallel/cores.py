@@ -43,6 +43,8 @@ def _of_machine(loky_limit: str | None) -> int:
     plain = hasattr(os, "sched_getaffinity") and loky_limit is None
     if plain and "joblib" not in sys.modules and not _has_quota():
         return len(os.sched_getaffinity(0))  # joblib would say the same, after a slow import
+    if loky_limit is not None and not loky_limit.strip().isdigit():
+        raise ValueError(f"LOKY_MAX_CPU_COUNT is {loky_limit!r}; set it to a count, or unset it")
     import joblib
 
     return int(joblib.cpu_count())

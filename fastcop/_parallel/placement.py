@@ -63,8 +63,8 @@ def confined(whole: Cores) -> None:
 def release() -> None:
     """Give this thread all its cores back. What it starts from now on inherits them."""
     if whole := getattr(_own, "whole", None):
-        _own.whole = None
         move(0, whole)
+        _own.whole = None
 
 
 class _BeforeImports:

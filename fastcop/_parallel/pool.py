@@ -10,7 +10,7 @@ import operator
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from fastcop._base.checks import Array
 from fastcop._parallel import cluster, cores, placement
 from fastcop._parallel.workers import Errand
 
+_P = ParamSpec("_P")
 _T = TypeVar("_T")
 _SLICE_SECONDS = 0.02  # Python regains control this often, for Ctrl-C and progress
 _REMOTE_SECONDS = (0.05, 2.0)  # shorter tasks are mostly travel; longer ones are dear to lose
@@ -57,15 +58,22 @@ def thread_count(n_jobs: int | None) -> int:
     return count if count > 0 else max(1, cores.usable() + 1 + count)
 
 
-@contextlib.contextmanager
-def limited(n_jobs: int | None) -> Iterator[None]:
-    """Make `n_jobs` the default of every step within the block."""
-    thread_count(n_jobs)
-    token = _default_jobs.set(n_jobs or _default_jobs.get())
-    try:
-        yield
-    finally:
-        _default_jobs.reset(token)
+def within_n_jobs(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Make a public function's `n_jobs` hold for the steps that it does not pass it to."""
+
+    @functools.wraps(function)
+    def limiting(*arguments: _P.args, **named: _P.kwargs) -> _T:
+        n_jobs: Any = named.get("n_jobs")
+        if n_jobs is None:
+            return function(*arguments, **named)
+        thread_count(n_jobs)
+        token = _default_jobs.set(n_jobs)
+        try:
+            return function(*arguments, **named)
+        finally:
+            _default_jobs.reset(token)
+
+    return limiting
 
 
 def _side_by_side(work: Callable[[bool], None], threads: int) -> None:
@@ -81,8 +89,10 @@ def _side_by_side(work: Callable[[bool], None], threads: int) -> None:
         work(True)
         for other in others:
             other.finish()
-    finally:
         placement.release()
+    except BaseException:  # Ctrl-C, which may also strike within the release above
+        placement.release()
+        raise
 
 
 def map_ranges(
@@ -182,9 +192,10 @@ def map_values(
 def apart(size: int, function: Callable[..., _T], *arguments: Any) -> _T:
     """Make a call into NumPy that cannot be cut into pieces, such as a sort of `size` values.
 
-    A long one runs on another thread, so that Ctrl-C can leave it behind to end by itself.
+    A long one runs on another thread, so that Ctrl-C can leave it behind to end by itself. It
+    must not use BLAS, which can hang at exit while such a thread is in it.
     """
-    if size < _VALUES_A_SECOND:
+    if size < _VALUES_A_SECOND or cores.sequential(cores.joblib_config()[0]):
         return function(*arguments)
     results: list[_T] = []
     failures: list[BaseException] = []
@@ -197,7 +208,10 @@ def apart(size: int, function: Callable[..., _T], *arguments: Any) -> _T:
             failures.append(error)
 
     with interrupt.together([]):
-        Errand(call, placement.allowed(), placement.allowed()).wait()
+        try:
+            Errand(call, placement.allowed(), placement.allowed()).wait()
+        except RuntimeError:  # no thread can start
+            call()
     if failures:
         raise failures.pop()
     return results.pop()

@@ -15,6 +15,7 @@ from fastcop._base.errors import collecting
 from fastcop._base.results import Printable
 from fastcop._base.text import figure, printable
 from fastcop._base.uncertainty import BEYOND_RECORD, FAR, MONTE_CARLO, SHORT_RECORD
+from fastcop._parallel import pool
 from fastcop._version import __version__
 from fastcop.analysis.result import _plain
 from fastcop.analysis.sections import Table, wrapped
@@ -241,6 +242,7 @@ def _design(draws: CompoundDraws, period: float, level: float, notes: list[str])
     return pd.DataFrame(rows, columns=["kind", "driver", "variable", "value", "low", "high"])
 
 
+@pool.within_n_jobs
 def analyze_compound(
     samples: Mapping[str, pd.DataFrame],
     *,

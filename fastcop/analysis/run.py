@@ -116,6 +116,7 @@ def _level_table(levels: Mapping[str, Any], periods: Array, rows: slice) -> pd.D
     return pd.concat(frames, ignore_index=True)
 
 
+@pool.within_n_jobs
 def analyze(
     source: Any,
     *,
@@ -253,9 +254,7 @@ def analyze(
         peak_options=dict(peak_options or {}),
     )
     settings.copula_for(2)  # a misspelt name should not wait for the margins
-    with pool.limited(n_jobs):
-        wanted_margins = peaks.chosen_margins(record, whole, settings)
-        return _run(record, data, wanted_margins, settings, cautions)
+    return _run(record, data, peaks.chosen_margins(record, whole, settings), settings, cautions)
 
 
 def _as_selection(wanted: Any) -> Any:

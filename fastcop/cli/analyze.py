@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fastcop._base.files import check_target
+from fastcop._base.files import check_targets
 from fastcop.cli.options import ANALYSIS, EVENTS, READING, analysis_keywords, with_options
 from fastcop.cli.structure import HYDROGRAPH, RESERVOIR, reservoir_keywords, write_hydrograph
 from fastcop.cli.terminal import say
@@ -48,11 +48,10 @@ def analyze(
     if brief and as_json:
         raise ValueError("--brief shortens the text, and --json replaces it; give one of them")
     inputs = [path for path in (file, options["reservoir"]) if path]
-    for target in filter(None, (report, save_model)):
-        check_target(target, inputs=inputs)
+    check_targets((report, save_model, options["hydrograph"]), inputs)
     import fastcop as fc
 
-    keywords = analysis_keywords(options) | reservoir_keywords(options, inputs)
+    keywords = analysis_keywords(options) | reservoir_keywords(options)
     source = file or fc.example_floods(wave=keywords["event_options"].pop("wave", "single"))
     with assisted("copula" not in keywords, keywords.get("n_jobs")):
         result = fc.analyze(source, **keywords)

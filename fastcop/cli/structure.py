@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fastcop._base.files import check_target, write_text
+from fastcop._base.files import write_text
 from fastcop._base.text import printable
 from fastcop.cli.options import Group, _given, _number, _option, _words
 
@@ -27,15 +27,14 @@ HYDROGRAPH: Group = {
 }
 
 
-def reservoir_keywords(options: Mapping[str, Any], inputs: list[Path]) -> dict[str, Any]:
-    """Return the keywords of `analyze`, having checked where and how the hydrograph is wanted."""
+def reservoir_keywords(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords of `analyze`, having checked how the hydrograph is wanted."""
     wanted, given = _given(options, HYDROGRAPH), _given(options, RESERVOIR)
     if wanted:
         from fastcop._base import checks
 
         if "hydrograph" not in wanted:
             raise ValueError("--hydrograph-kind and --hydrograph-step go with --hydrograph OUT.csv")
-        check_target(wanted["hydrograph"], inputs=inputs)
         checks.choice("--hydrograph-kind", wanted.get("hydrograph_kind", "or"), ("or", "and"))
         checks.number("--hydrograph-step", wanted.get("hydrograph_step", 1.0), 0.0)
     if "start_stage" in given:

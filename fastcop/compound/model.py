@@ -269,6 +269,7 @@ class CompoundModel(Printable):
                 point = self._rates.crossings(point[None] * (np.arange(2) != j), period, kind)[0]
         return dict(zip(self.names, point.tolist(), strict=True))
 
+    @pool.within_n_jobs
     def response(
         self,
         function: Function,
@@ -294,6 +295,7 @@ class CompoundModel(Printable):
             self._rates, function, self.record_years, key=checks.random_key(rng), **options
         )
 
+    @pool.within_n_jobs
     def bootstrap(
         self, n_resamples: int = 500, *, rng: Seed = None, n_jobs: int | None = None
     ) -> CompoundDraws:

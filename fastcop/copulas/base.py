@@ -14,6 +14,7 @@ from fastcop._base.checks import Array, Seed
 from fastcop._base.results import FitResult
 from fastcop._base.subclasses import require_faithful
 from fastcop._kernels.numerics.seeds import sample_key
+from fastcop._parallel import pool
 from fastcop.copulas import engine
 from fastcop.copulas.compiled import CompiledCopula, handle
 from fastcop.copulas.fitting import data, estimation, mcmc
@@ -182,6 +183,7 @@ class Copula(CopulaValue):
         code = self._program("sample", sampler=method)
         return engine.sample(code, self._prepare(code), sample_key(rng), n, n_jobs, out=out)
 
+    @pool.within_n_jobs
     def sample_conditional(
         self,
         n: int,

@@ -18,6 +18,7 @@ from fastcop._kernels.copulas import likelihood, pair, program
 from fastcop._kernels.copulas.pair import PairKernels
 from fastcop._kernels.runtime.jit import Kernel
 from fastcop._kernels.special.folded import unfold
+from fastcop._parallel import pool
 from fastcop.copulas import engine
 from fastcop.copulas.base import Copula
 from fastcop.copulas.engine import Code, Job
@@ -285,6 +286,7 @@ class PairFamily(Copula):
         return [tuple(p.start for p in cls._parameters) if theta is None else (theta,)]
 
     @classmethod
+    @pool.within_n_jobs
     def fit_many(
         cls,
         x: ArrayLike,

@@ -29,7 +29,6 @@ from fastcop.copulas.fitting.flags import brief
 from fastcop.copulas.fitting.sample_functions import empirical_kendall
 from fastcop.copulas.probability.kendall import kendall_sf_replicates
 from fastcop.copulas.rotated import unrotated
-from fastcop.copulas.vine.families import one_spelling
 from fastcop.inference.copula_candidates import Candidate, resolve
 
 _METHODS = ("mpl", "ml", "itau", "irho")
@@ -53,6 +52,7 @@ class _Entry:
     tails: Any = (None, None)
 
 
+@pool.within_n_jobs
 def select_copula(
     x: ArrayLike,
     *,
@@ -116,7 +116,8 @@ def select_copula(
     'gumbel'
     """
     checks.choice("criterion", criterion, (*CRITERIA, "cv", "kendall"))
-    method, wanted = data.read_method(method, _METHODS), one_spelling(families, candidates)
+    method = data.read_method(method, _METHODS)
+    wanted = checks.one_spelling(families=families, candidates=candidates)
     u, read = data.read(x, {"method": method, "missing": missing, "weights": weights})
     names, about = checks.column_names(x), {k: v for k, v in read.items() if k != "method"}
     selection = rank_copulas(
@@ -157,11 +158,9 @@ def rank_copulas(
     )
     judge = functools.partial(_judge, u, names, criterion, options, target)
     if len(u) == 2 and u.shape[1] * len(listed) < _WORTH_THREADS and criterion in CRITERIA:
-        pool.thread_count(n_jobs)
         entries = list(map(judge, listed))
     else:
-        with pool.limited(n_jobs):
-            entries = pool.map_items(judge, listed, n_jobs=n_jobs)
+        entries = pool.map_items(judge, listed, n_jobs=n_jobs)
     entries.sort(key=lambda entry: (entry.score, entry.fit is None))
     best = entries[0].fit
     if best is None or entries[0].score == math.inf:

@@ -84,6 +84,20 @@ def _tau_pvalues(columns: Array, tau: Array) -> Array:
     return erfc(np.abs(excess) / np.sqrt(2.0 * variance / (n * (n - 1))))
 
 
+def _pearson(columns: Array) -> Array:
+    """Return the correlations of (d, n) columns, in steps between which Ctrl-C can act."""
+    z = columns / np.abs(columns).max(axis=1, keepdims=True)
+    z -= z.mean(axis=1, keepdims=True)
+    z /= np.linalg.norm(z, axis=1, keepdims=True)
+    r, step = np.empty((len(z), len(z))), max(16, 2**31 // z.size)
+    for j in range(0, len(z), step):
+        rows = slice(j, j + step)
+        r[rows, rows], r[rows, j + step :] = z[rows] @ z[rows].T, z[rows] @ z[j + step :].T
+        r[j + step :, rows] = r[rows, j + step :].T
+    return np.clip(r, -1.0, 1.0, out=r)
+
+
+@pool.within_n_jobs
 def correlations(
     x: ArrayLike, *, method: str = "kendall", n_jobs: int | None = None
 ) -> Correlations:
@@ -124,8 +138,7 @@ def correlations(
         p = pool.apart(columns.size + r.size, _tau_pvalues, columns, r)
     else:
         values = rank_columns(columns, n_jobs) if method == "spearman" else columns
-        scaled = values / np.abs(values).max(axis=1, keepdims=True)
-        r, half = pool.apart(scaled.size, np.corrcoef, scaled), 0.5 * columns.shape[1] - 1.0
+        r, half = _pearson(values), 0.5 * columns.shape[1] - 1.0
         p = pool.map_values(lambda r: betainc(half, 0.5, (1.0 - r) * (1.0 + r)), r, n_jobs=n_jobs)
     np.fill_diagonal(r, 1.0)
     np.fill_diagonal(p, 0.0)

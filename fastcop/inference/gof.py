@@ -11,6 +11,7 @@ from fastcop._base import checks
 from fastcop._base.checks import Seed
 from fastcop._base.results import FitResult, GofResult
 from fastcop._base.subclasses import require_faithful
+from fastcop._parallel import pool
 from fastcop.copulas.base import Copula
 from fastcop.copulas.families.independence import Independence
 from fastcop.inference import user_gof
@@ -18,6 +19,7 @@ from fastcop.inference.copula_gof import copula_gof
 from fastcop.inference.margin_gof import margin_gof
 
 
+@pool.within_n_jobs
 def gof_test(
     family: Any,
     x: ArrayLike,
@@ -116,6 +118,7 @@ def _is_copula(family: Any, x: Any) -> bool:
     return issubclass(model if isinstance(model, type) else type(model), Copula)
 
 
+@pool.within_n_jobs
 def independence_test(
     x: ArrayLike, *, n_resamples: int = 1000, rng: Seed = None, n_jobs: int | None = None
 ) -> GofResult:

@@ -15,6 +15,7 @@ from fastcop._base.errors import DataError, warn
 from fastcop._base.results import CRITERIA, FitResult, Selection
 from fastcop._kernels.margins.selection import ACCEPTED, FLAGGED, UNUSABLE, plausible_extreme
 from fastcop._kernels.margins.shape_priors import WIDE
+from fastcop._parallel import pool
 from fastcop.inference.margin_gof import rounding_step
 from fastcop.inference.margin_selection import Entry, conclude, fit_candidates, run_test
 from fastcop.margins.estimator import FamilyEstimator
@@ -90,6 +91,7 @@ def _rule_out(entry: Entry, x: Array, side: int) -> None:
         entry.reason = f"it allows no value {'above' if side > 0 else 'below'} {end:.6g}"
 
 
+@pool.within_n_jobs
 def choose_margin(
     x: Any,
     *,

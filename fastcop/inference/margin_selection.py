@@ -16,6 +16,7 @@ from fastcop._base.results import CRITERIA, FitResult, GofResult, Selection
 from fastcop._base.status import CONVERGED
 from fastcop._kernels.margins.distances import STATISTICS
 from fastcop._kernels.margins.selection import ACCEPTED, FLAGGED, REJECTED, UNUSABLE
+from fastcop._parallel import pool
 from fastcop.inference.margin_gof import bootstrap_test, rounding_step
 from fastcop.margins.base import Margin
 from fastcop.margins.bounds import bound_warning
@@ -85,6 +86,7 @@ class MarginSelection(Selection):
         return self._weighed(count) if chooses else [(self.best, count)]
 
 
+@pool.within_n_jobs
 def select_margin(
     x: Any,
     *,
@@ -144,8 +146,7 @@ def select_margin(
     >>> fc.select_margin(x, families=["normal", "lognormal"], alpha=0).best.model.name
     'lognormal'
     """
-    if families is not None and candidates is not None:
-        raise ValueError("families and candidates are two names for one option; give only one")
+    wanted = checks.one_spelling(families=families, candidates=candidates)
     checks.choice("criterion", criterion, CRITERIA)
     checks.choice("statistic", statistic, STATISTICS)
     method = "mle" if checks.choice("method", method, (*METHODS, "ml")) == "ml" else method
@@ -156,7 +157,7 @@ def select_margin(
     step, notes = rounding_step(values, resolution)
     alpha = alpha if sample.is_exact.all() else 0.0
 
-    estimators = _estimators(candidates if families is None else families, method, lower)
+    estimators = _estimators(wanted, method, lower)
     entries = fit_candidates(estimators, x, criterion, trend)
     for entry in entries:
         if alpha and entry.fit and entry.rank < UNUSABLE:

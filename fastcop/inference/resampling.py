@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastcop._base import checks, intervals, tables
+from fastcop._base import checks, intervals, limits, tables
 from fastcop._base.checks import Array, Seed
 from fastcop._base.display import Printable
 from fastcop._base.draws import MOST_GROUPS
@@ -17,6 +17,7 @@ from fastcop._base.errors import DataError, warn
 from fastcop._base.intervals import Interval
 from fastcop._base.results import FitResult
 from fastcop._kernels.inference.resample import pick_rows
+from fastcop._parallel import pool
 from fastcop.inference.user_statistic import UserStatistic
 
 
@@ -83,6 +84,7 @@ def _sampler(model: Any, data: Array, key: int) -> Callable[[int, int], Array]:
     return from_rows if model is None else from_model
 
 
+@pool.within_n_jobs
 def bootstrap(
     x: ArrayLike,
     statistic: Callable[[Array], Any],
@@ -139,6 +141,7 @@ def bootstrap(
     data = np.array(checks.floats("the data", tables.in_order(x, names, "x")), order="C")
     if data.ndim not in (1, 2) or len(data) < 2 or not data.size:
         raise DataError(f"the data must have shape (n, d) or (n,) with n > 1, not {data.shape}")
+    limits.check_table(len(data), data.size // len(data))
     count, estimate = checks.count("n_resamples", n_resamples, 2), function.of(data)
     if np.isnan(estimate).any():
         raise DataError("the statistic of the data is NaN; remove the gaps, or let it skip them")

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastcop._base.errors import DataError
+from fastcop._base import limits
+from fastcop._base.errors import DataError, SizeError
 from fastcop.inference.screening_tests import TESTS, Series
 
 if TYPE_CHECKING:
@@ -173,8 +174,9 @@ def _prepare(x: Any) -> tuple[dict[str, Series], list[str]]:
     """Return the variables by name, and for each row the words that locate it."""
     try:
         frame = _as_frame(x)
+        limits.check_table(*frame.shape)
         variables = {str(name): frame[name].to_numpy(float, na_value=np.nan) for name in frame}
-    except DataError:
+    except (DataError, SizeError):
         raise
     except (TypeError, ValueError) as error:
         raise DataError(f"x must hold numbers only ({error})") from None

@@ -250,6 +250,7 @@ class Margin(MarginInternals):
         return fitting.fit(cls, x, method, lower, covariates, prior, sampling)._announced()
 
     @classmethod
+    @pool.within_n_jobs
     def fit_many(
         cls,
         x: ArrayLike,

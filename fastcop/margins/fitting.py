@@ -118,7 +118,8 @@ def fit(
 ) -> FitResult[Any]:
     """Fit a user's sample as `Margin.fit` describes. Nothing warns."""
     if own := getattr(family, "_fitters", None):
-        allowed = dict.fromkeys([*own, "ml", "bayes", *["gml"] * (prior is not None)])
+        by_likelihood = ["ml", "bayes", *["gml"] * (prior is not None)] if "mle" in own else []
+        allowed = dict.fromkeys([*own, *by_likelihood])
         checks.choice(f"the method for {family.__name__}", method, allowed)
     for name in sampling:
         if name not in {option.name for option in fields(Sampling)}:

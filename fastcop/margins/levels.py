@@ -18,6 +18,7 @@ from fastcop._base.results import FitResult, Selection
 from fastcop._base.status import BOUNDARY, FAILED
 from fastcop._base.uncertainty import SHORT_RECORD, caution_beyond
 from fastcop._kernels.special.folded import fold_arrays
+from fastcop._parallel import pool
 from fastcop.margins.base import Margin, exceedance_probabilities
 from fastcop.margins.estimator import Estimator
 from fastcop.margins.plausible import (
@@ -99,6 +100,7 @@ class ReturnLevels(Printable):
         return table + html_paragraphs([self._caption()])
 
 
+@pool.within_n_jobs
 def return_levels(
     fit: FitResult[Any] | Selection,
     periods: ArrayLike,

@@ -17,6 +17,7 @@ from fastcop._base.roots import solve_falling
 from fastcop._base.status import CONVERGED, FAILED
 from fastcop._kernels.margins.interface import FAMILY, THETA
 from fastcop._kernels.special.folded import fold_arrays, unfold
+from fastcop._parallel import pool
 from fastcop.margins.estimator import PROFILE, Estimator, FamilyEstimator, Selector
 from fastcop.margins.likelihood import Likelihood
 from fastcop.margins.periods import exceedance_probabilities
@@ -243,6 +244,7 @@ def draw_count(name: str, value: Any, least: int) -> int:
     return count
 
 
+@pool.within_n_jobs
 def predictive(
     fit: FitResult[Any] | Selection,
     *,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastcop._base import checks
 from fastcop._base.checks import Array, Seed
+from fastcop._parallel import pool
 from fastcop.margins.base import Margin, checked_values
 from fastcop.margins.estimator import Estimator
 from fastcop.margins.families.normal import Normal
@@ -33,6 +34,7 @@ class UncompiledMargin(Margin):
         """Return ln f(x); where the distribution has a mass, the logarithm of that mass."""
         return self._log_density(checked_values("x", x))[()]
 
+    @pool.within_n_jobs
     def sample(
         self, n: int, *, rng: Seed = None, n_jobs: int | None = None, **options: Any
     ) -> Array:

@@ -18,6 +18,7 @@ from fastcop._base.results import Printable
 from fastcop._base.subclasses import require_faithful
 from fastcop._base.text import default_names, listed
 from fastcop._kernels.special.folded import unfold
+from fastcop._parallel import pool
 from fastcop.copulas.base import Copula
 from fastcop.risk import masses, periods, possible
 from fastcop.risk.ensemble import Ensemble
@@ -151,6 +152,7 @@ class JointDistribution(Printable):
         values, u = ({j: np.broadcast_to(v, n) for j, v in d.items()} for d in (query.values, u))
         return values, u
 
+    @pool.within_n_jobs
     def sample(
         self,
         n: int,

@@ -16,6 +16,7 @@ from fastcop._base.errors import DataError
 from fastcop._base.results import FitResult, Selection
 from fastcop._base.status import BOUNDARY, FAILED
 from fastcop._kernels.margins.interface import WIDTH
+from fastcop._parallel import pool
 from fastcop.copulas.bivariate import PairFamily
 from fastcop.copulas.fitting.criteria import log_likelihood
 from fastcop.copulas.fitting.ranks import rank_columns
@@ -67,6 +68,7 @@ class JointFit(FitResult["JointModel"]):
     _refitter: Refitter
     _interval: str = "bca"
 
+    @pool.within_n_jobs
     def bootstrap(
         self,
         n_resamples: int = 1000,

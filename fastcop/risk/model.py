@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from fastcop._base.checks import Seed
+from fastcop._parallel import pool
 from fastcop.risk import design, most_likely_point
 from fastcop.risk.contours import Contour
 from fastcop.risk.ensemble import Ensemble
@@ -61,6 +62,7 @@ class JointModel(JointRating):
     """
 
     @classmethod
+    @pool.within_n_jobs
     def fit(
         cls,
         table: Any,
@@ -146,6 +148,7 @@ class JointModel(JointRating):
         self._caution(period)
         return contour
 
+    @pool.within_n_jobs
     def design_event(
         self,
         period: float,
@@ -189,6 +192,7 @@ class JointModel(JointRating):
         self._caution(contour.period, Query.of(self.names, event, "and"))
         return event
 
+    @pool.within_n_jobs
     def isoline(
         self,
         period: float,
@@ -217,6 +221,7 @@ class JointModel(JointRating):
         """
         return design.isoline(self._contour(period, kind, variables, n_jobs), n_points)
 
+    @pool.within_n_jobs
     def design_ensemble(
         self,
         period: float,

@@ -12,6 +12,7 @@ from fastcop._base import checks
 from fastcop._base.checks import Seed
 from fastcop._base.errors import warn
 from fastcop._base.uncertainty import caution_beyond
+from fastcop._parallel import pool
 from fastcop.margins.base import exceedance_probabilities
 from fastcop.risk import periods, possible, scenarios, simulation
 from fastcop.risk.distribution import JointDistribution, Values
@@ -41,6 +42,7 @@ class JointRating(JointDistribution):
             if message := self.copula._tail_warning(points, above):
                 warn(message)
 
+    @pool.within_n_jobs
     def return_period(
         self,
         x: ArrayLike | Values,
@@ -161,6 +163,7 @@ class JointRating(JointDistribution):
                 rate = -np.log1p(-rate)
         return -np.expm1(-life * rate)[()]
 
+    @pool.within_n_jobs
     def simulate_return_period(
         self,
         x: ArrayLike | Values,
@@ -224,6 +227,7 @@ class JointRating(JointDistribution):
         self._caution(estimate.value, query)
         return estimate
 
+    @pool.within_n_jobs
     def simulate_failure(
         self,
         rule: Callable[..., Any],

@@ -14,6 +14,7 @@ from fastcop._base.errors import DataError, collecting
 from fastcop._base.results import CRITERIA, FitResult, Selection
 from fastcop._kernels.special.folded import unfold
 from fastcop.copulas.base import Copula
+from fastcop.copulas.fitting.data import read_method
 from fastcop.copulas.fitting.estimation import fit_uniforms
 from fastcop.copulas.fitting.ranks import rank_columns
 from fastcop.inference.copula_selection import rank_copulas
@@ -45,6 +46,9 @@ class Recipe:
     units: Mapping[str, Any] = field(default_factory=dict)
     peak_threshold: float | None = None
     trend: Mapping[str, Array] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "method", read_method(self.method, (*BY_RANKS, "ifm", "ml")))
 
     def of_table(self, table: Any, trend: Any = None) -> Recipe:
         """Take note of the units and the threshold of a table of floods, and of its covariates."""
@@ -131,7 +135,6 @@ class Recipe:
 
     def fit(self, data: Events, model_class: type[JointModel]) -> JointFit:
         """Fit, leaving the warnings in the result."""
-        checks.choice("method", self.method, (*BY_RANKS, "ifm", "ml"))
         margins, notes = self.fit_margins(data)
         limits, (data, margins) = self.limits_of(data), tying.tie(data, margins)
         own = {name: getattr(result, "best", result) for name, result in margins.items()}

@@ -175,6 +175,7 @@ class Curve:
     _key: int
 
     @classmethod
+    @pool.within_n_jobs
     def simulate(
         cls,
         response: Response,
@@ -194,8 +195,7 @@ class Curve:
         longest = checks.number("longest_period", longest, 1.0, 1e12, "(]")
         rarest = min(0.1 / (events_per_year * longest), 1e-3 if weighted else 0.1 / n)
         size = min(_PILOT, n // 10)
-        with pool.limited(n_jobs):
-            shifted, edges = _explore(response, dim, rarest, size, key)
+        shifted, edges = _explore(response, dim, rarest, size, key)
         edges = np.unique(np.concatenate([edges, exact]))
         mixture = shifted if weighted else _Mixture(np.zeros((1, dim)), np.ones(1))
         draws = n - _ROUNDS * size if weighted else n

@@ -17,6 +17,7 @@ from fastcop._base.results import FitResult, Printable
 from fastcop._base.text import figure
 from fastcop._base.uncertainty import MONTE_CARLO, SHORT_RECORD, caution_beyond
 from fastcop._kernels.special.folded import unfold
+from fastcop._parallel import pool
 from fastcop.margins.base import exceedance_probabilities
 from fastcop.risk import possible
 from fastcop.risk.bootstrap.draws import BootstrapDraws
@@ -319,6 +320,7 @@ def _start(start_stage: Any, model: JointModel, reservoir: Reservoir) -> Any:
     return np.sort(reservoir._starts(start_stage))
 
 
+@pool.within_n_jobs
 def stage_frequency(
     model: JointModel | FitResult[JointModel],
     reservoir: Reservoir,

@@ -307,6 +307,7 @@ class Reservoir(Printable):
             warn(f"{over:,} of {n:,} floods overtop: {self._overtopping_note(out[0].max())}")
         return frame, sum(rising)
 
+    @pool.within_n_jobs
     def route_many(
         self,
         inflows: ArrayLike,
@@ -358,6 +359,7 @@ class Reservoir(Printable):
         flows, receding = shapes.ordinates, shapes._receding
         return self._router.run(flows, rows, peak, steps, starts, damped=True, receding=receding)
 
+    @pool.within_n_jobs
     def route_floods(
         self,
         peak: ArrayLike,

@@ -8,7 +8,7 @@ import math
 import numbers
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fastcop._base import checks, interrupt, limits
@@ -56,6 +56,8 @@ def axis(name: str, values: Any) -> list[Any]:
     if isinstance(values, set | frozenset):
         raise ValueError(f"the values of {name!r} are a set, which has no order; give a list")
     lone = isinstance(values, str | bytes | Mapping | type) or getattr(values, "ndim", 1) == 0
+    if isinstance(values, Sized) and not lone:
+        limits.check_count(f"the number of values of {name!r}", len(values), limits.STUDY_CELLS)
     found = list(values) if isinstance(values, Iterable) and not lone else [values]
     if not found:
         raise ValueError(f"{name!r} has no values; give at least one")

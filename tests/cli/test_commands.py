@@ -186,6 +186,7 @@ def test_a_saved_analysis_can_be_simulated(run, tmp_path):
         (["analyze", "short.csv"], "at least 10"),
         (["analyze", "short.csv", "--report", "short.csv"], "it is the input"),
         (["analyze", "--example", "--report", "nowhere/x.html"], "does not exist"),
+        (["analyze", "--example", "--report", "x", "--save-model", "./x"], "its own name"),
         (["analyze", "--example", "--copula", "gumbo"], "not a copula family"),
         (["analyze", "--example", "--margins", "peak=gevv"], "gevv"),
         (["analyze", "--example", "--variables", "peak,depth"], "'depth'"),

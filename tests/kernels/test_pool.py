@@ -8,8 +8,9 @@ import joblib
 import numpy as np
 import pytest
 
+import fastcop as fc
 from fastcop._base.errors import collecting, warn
-from fastcop._parallel import pool
+from fastcop._parallel import placement, pool
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2, 5, -1, None])
@@ -55,8 +56,56 @@ def test_warnings_and_limits_reach_the_other_threads():
     with collecting() as messages:
         pool.map_items(task, list(range(8)), n_jobs=2)
     assert sorted(messages) == list("01234567")
-    with pool.limited(7):
-        assert (pool.thread_count(None), pool.thread_count(3)) == (7, 3)
+    counts = pool.within_n_jobs(lambda n_jobs: (pool.thread_count(None), pool.thread_count(3)))
+    assert counts(n_jobs=7) == (7, 3)
+
+
+def test_short_jobs_reuse_their_workers():
+    pool.map_items(abs, [0, 1], n_jobs=2)
+    before = threading.active_count()
+    for _ in range(3000):
+        pool.map_items(abs, [0, 1], n_jobs=2)
+    assert threading.active_count() <= before + 1
+
+
+LONG = np.random.default_rng(0).gumbel(size=(150_000, 2))
+JOINT = fc.JointModel(fc.Gumbel(2), [fc.margins.GEV(0, 1, 0.1)] * 2)
+
+
+@pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda **k: JOINT.sample(200_000, **k),
+        lambda **k: fc.JointModel.fit(LONG, copula=fc.Frank, margins="gumbel", **k),
+        lambda **k: fc.select_copula(LONG, families=["frank"], **k),
+        lambda **k: fc.gof_test(fc.Frank, LONG, n_resamples=2, **k),
+        lambda **k: fc.Vine.fit(LONG, families=["frank"], **k),
+    ],
+)
+def test_one_job_means_one_thread_in_every_step(call, monkeypatch):
+    errands, errand = [], pool.Errand
+    monkeypatch.setattr(pool, "Errand", lambda *given: errands.append(1) or errand(*given))
+    call(n_jobs=1)
+    assert not errands
+    call(n_jobs=2)
+    assert errands
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="cores cannot be chosen")
+def test_ctrl_c_during_the_release_still_returns_the_cores(monkeypatch):
+    whole, move, struck = os.sched_getaffinity(0), placement.move, []
+
+    def interrupted(thread, cores):
+        if thread == 0 and cores == whole and not struck:
+            struck.append(True)
+            raise KeyboardInterrupt
+        move(thread, cores)
+
+    monkeypatch.setattr(placement, "move", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        pool.map_items(abs, [0, 1], n_jobs=2)
+    assert os.sched_getaffinity(0) == whole
 
 
 @pytest.mark.skipif(

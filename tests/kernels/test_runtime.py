@@ -120,6 +120,16 @@ def test_arguments_are_checked():
     assert outer(x, np.int32(1)) == 2.0 and sys.getrefcount(x) == before
 
 
+def test_a_kernel_that_prints_is_refused():
+    @kernel
+    def talkative(x: float) -> float:
+        print(x)
+        return x
+
+    with pytest.raises(TypeError, match="talkative uses print"):
+        talkative(1.0)
+
+
 def test_a_missing_annotation_is_named():
     def no_result(x: Doubles): ...
     def no_argument(x, n: int) -> None: ...

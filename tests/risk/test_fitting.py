@@ -283,3 +283,11 @@ def test_the_parts_of_a_fit_can_be_tested(floods, fit):
         fc.gof_test(fit, floods)
     with pytest.raises(fc.DataError, match="columns 'start', 'peak_date'"):
         fc.gof_test(fit.copula_fit, fc.example_floods())
+
+
+def test_mle_is_another_spelling_of_ml():
+    x = fc.JointModel(fc.Gumbel(2), [fc.margins.Gumbel(10, 2)] * 2).sample(80, rng=0)
+    fits = [
+        fc.JointModel.fit(x, copula=fc.Gumbel, margins="gumbel", method=m) for m in ("ml", "mle")
+    ]
+    assert fits[0].params == fits[1].params

@@ -66,7 +66,7 @@ def test_the_plot_marks_wrong_results_and_keeps_names_as_text(mine):
 
 def test_time_and_spread(monkeypatch):
     monkeypatch.setattr(bench, "timings", lambda work, seconds: [5.0, 1.0, 2.0, 3.0, 90.0])
-    row = benchmark("samplers", families=CLAYTON, n=1000).rows[0]
+    row = benchmark("samplers", candidates=CLAYTON, n=1000).rows[0]
     assert [row[key] for key in ("seconds", "spread", "best", "runs")] == [3, 3, 1, 5]
 
 

@@ -234,3 +234,15 @@ def test_impossible_events_stay_in_the_summary():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_candidates_is_another_spelling_of_families():
+    for study, few in (
+        (fc.studies.estimator_study, {}),
+        (fc.studies.gof_study, {"n_resamples": 20}),
+    ):
+        one, other = (
+            study(fc.Gumbel(2), n=30, n_replicates=5, **few, **{name: ["gumbel-180"]}).summary
+            for name in ("families", "candidates")
+        )
+        assert one.equals(other)

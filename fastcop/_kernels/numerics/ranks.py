@@ -70,6 +70,8 @@ def _deal(x: Doubles, values: Doubles, order: Longs, n: int, ends: Longs, bucket
     chosen = heap_longs(n)
     for i in range(n):
         chosen[i] = int((x[i] - low) * scale)
+    if n > _IN_CACHE:
+        allow_interrupt()
     for i in range(n):
         ends[chosen[i] + 1] += 1
     fullest = passed = 0

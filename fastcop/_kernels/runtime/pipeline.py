@@ -27,7 +27,6 @@ _UNNEEDED = (
     "nopython_rewrites",
     "nopython_supported_feature_validation",
     "ir_legalization",
-    "inline_overloads",
     "dump_parfor_diagnostics",
 )
 
@@ -112,6 +111,11 @@ def translate(function: Any, signature: Any, name: str) -> tuple[Any, str]:
     result.library.finalize()
     module, main = result.library._final_module, result.fndesc.llvm_func_name
     for part in (*module.functions, *module.global_variables):
+        if part.name == "numba_gil_ensure":  # with no Python environment, it would keep the GIL
+            raise TypeError(
+                f"{function.__qualname__} uses print or another thing that needs Python, which a "
+                "kernel cannot; remove it, or run with FASTCOP_DEBUG=python"
+            )
         if not (part.is_declaration or part.name == main or part.name.startswith(_ADDRESSES)):
             part.linkage = "internal"  # so that what is pasted in leaves no copy behind
     return module, main

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fastcop._base import checks
 from fastcop._base.checks import Array
 from fastcop._base.results import FitResult
+from fastcop._parallel import pool
 from fastcop.copulas.base import Copula, TailDependence
 from fastcop.copulas.engine import Code, Job
 from fastcop.copulas.vine import conditional as vine_conditional
@@ -19,7 +20,6 @@ from fastcop.copulas.vine import dependence, display
 from fastcop.copulas.vine import fit as vine_fit
 from fastcop.copulas.vine import structure as vine_structure
 from fastcop.copulas.vine.edges import Binned, Edge, edge_copula, piece_labels, pieces, transposed
-from fastcop.copulas.vine.families import one_spelling
 from fastcop.copulas.vine.layout import vine_code
 from fastcop.copulas.vine.outer_pair import OuterPair
 from fastcop.copulas.vine.structure import Names, Trees, listed, sampling_order, span
@@ -169,6 +169,7 @@ class Vine(Copula):
         return cls(trees, names=labels, order=columns)
 
     @classmethod
+    @pool.within_n_jobs
     def fit(  # type: ignore[override]
         cls,
         x: ArrayLike,
@@ -255,7 +256,7 @@ class Vine(Copula):
         _require_unrotated(rotation)
         options = {
             "method": method,
-            "families": one_spelling(families, candidates),
+            "families": checks.one_spelling(families=families, candidates=candidates),
             "criterion": criterion,
             "structure": structure,
             "order": order,

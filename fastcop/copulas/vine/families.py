@@ -32,13 +32,6 @@ def _family(entry: Any) -> type[Copula]:
     return entry
 
 
-def one_spelling(families: Any, candidates: Any) -> Any:
-    """Return whichever of the two spellings of one argument was given."""
-    if families is not None and candidates is not None:
-        raise ValueError("families and candidates are two spellings of one argument; give one")
-    return candidates if families is None else families
-
-
 def _is_rotated(entry: Any) -> bool:
     return isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Integral)
 

@@ -286,6 +286,5 @@ def fit(
     u, given = data.read(x, {**options, "method": data.read_method(options["method"], METHODS)})
     names = vine_structure.checked_names(given["names"], len(u))
     given, notes = data.settle_ties(u, given, names)
-    with pool.limited(n_jobs):
-        result = fit_columns(kind, u, given, pool.thread_count(n_jobs))
+    result = fit_columns(kind, u, given, pool.thread_count(n_jobs))
     return replace(result, warnings=(*result.warnings, *notes))._announced()

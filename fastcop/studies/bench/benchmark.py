@@ -250,6 +250,7 @@ def benchmark(
     suites: str | Sequence[str] | None = None,
     *,
     families: Any = None,
+    candidates: Any = None,
     dims: int | Sequence[int] | None = None,
     taus: float | Sequence[float] | None = None,
     n: int | None = None,
@@ -267,7 +268,7 @@ def benchmark(
         "samplers" (Marshall-Olkin against conditional inversion), "estimators", "tests" (the
         parametric against the multiplier bootstrap) and "peers" (the installed libraries). By
         default all four, or the first alone if `samplers` are given.
-    families : names, classes or copulas, optional
+    families, candidates : names, classes or copulas, optional
         A copula is taken as it is; a family in every one of `dims` and `taus`. A name may end in
         a rotation, as "gumbel-180" does.
     dims, taus, n : optional
@@ -303,6 +304,7 @@ def benchmark(
     ['independent']
     """
     own, threads = _own_samplers(samplers), pool.thread_count(n_jobs)
+    families = checks.one_spelling(families=families, candidates=candidates)
     if suites is None:
         suites = "samplers" if own else list(SUITES)
     chosen = [checks.choice("a suite", name, SUITES) for name in axis("suites", suites)]

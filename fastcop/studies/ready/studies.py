@@ -92,12 +92,6 @@ def _methods(method: Any) -> tuple[list[Any], dict[str, Any]]:
     return names, functions
 
 
-def _either(family: Any, families: Any) -> Any:
-    if family is not None and families is not None:
-        raise ValueError("family and families are one argument; give one of them")
-    return families if family is None else family
-
-
 def estimator_study(
     model: Any,
     n: Sizes,
@@ -105,6 +99,7 @@ def estimator_study(
     method: Any = None,
     family: Any = None,
     families: Any = None,
+    candidates: Any = None,
     fixed: Words = (),
     periods: float | Sequence[float] = (),
     n_replicates: int = 1000,
@@ -129,7 +124,7 @@ def estimator_study(
         margin's n values. It returns the parameters in order, a dict, or a fitted model. A dict may
         also name "tau", "rho", "lower_tail", "upper_tail" or a level such as "level[100]". A
         ``numba.njit`` function runs in a compiled loop on threads, and any other on processes.
-    family, families : class, name, or a list of them, optional
+    family, families, candidates : class, name, or a list of them, optional
         What the built-in methods fit, if not the model's own family; "gumbel-180" names a rotated
         one. Another family's parameters have no true value, so it is judged by Kendall's tau, or
         for a margin by the levels of `periods`.
@@ -156,7 +151,8 @@ def estimator_study(
     -0.1
     """
     held = (fixed,) if isinstance(fixed, str) else tuple(fixed)
-    (methods, functions), fitted = _methods(method), _either(family, families)
+    methods, functions = _methods(method)
+    fitted = checks.one_spelling(family=family, families=families, candidates=candidates)
     block = Estimates(held, tuple(checks.floats("periods", periods).ravel().tolist()), functions)
     choices: list[Cell] = (
         [{}] if fitted is None else [{"family": x} for x in axis("family", fitted)]
@@ -194,6 +190,7 @@ def gof_study(
     n: Sizes = (),
     *,
     families: Any = None,
+    candidates: Any = None,
     statistic: Any = None,
     alpha: float = 0.05,
     n_resamples: int = 1000,
@@ -210,7 +207,7 @@ def gof_study(
     ----------
     truth : Copula, Margin, or a list of them
         What the records are drawn from.
-    family, families : class, name, or a list of them
+    family, families, candidates : class, name, or a list of them
         What is tested; "gumbel-180" names a rotated family.
     n : int or list of int
         The lengths of the records.
@@ -242,10 +239,11 @@ def gof_study(
     """
     alpha = checks.number("alpha", alpha, 0.0, 1.0)
     resamples = checks.count("n_resamples", n_resamples, max(1, math.ceil(0.5 / alpha) - 1))
+    wanted = checks.one_spelling(family=family, families=families, candidates=candidates)
     cells = [
         {"truth": source, "family": tested, "n": size, "statistic": name}
         for source in axis("truth", truth)
-        for tested in axis("family", _either(family, families))
+        for tested in axis("family", wanted)
         for size in _sizes(n)
         for name in axis(
             "statistic",
