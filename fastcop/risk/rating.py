@@ -13,7 +13,7 @@ from fastcop._base.checks import Seed
 from fastcop._base.errors import warn
 from fastcop._base.uncertainty import caution_beyond
 from fastcop._parallel import pool
-from fastcop.margins.base import exceedance_probabilities
+from fastcop.margins.base import Margin, exceedance_probabilities
 from fastcop.risk import periods, possible, scenarios, simulation
 from fastcop.risk.distribution import JointDistribution, Values
 from fastcop.risk.ensemble import Ensemble
@@ -30,9 +30,10 @@ class JointRating(JointDistribution):
     def _caution(self, years: ArrayLike, query: Query | None = None) -> None:
         """Warn of periods that the record or the copula cannot support."""
         caution_beyond(years, self.record_years)
+        longest = np.max(years, initial=0.0) * self.events_per_year
         for name, margin in self.margins.items():
-            longest = np.max(years, initial=0.0) * self.events_per_year
-            margin._warn_beyond_reach(1.0 / max(longest, 1.0), name)
+            if isinstance(margin, Margin):
+                margin._warn_beyond_reach(1.0 / max(longest, 1.0), name)
         if query is not None and len(query.values) > 1:
             u = periods.limits(Ensemble(self), query)
             points = np.stack(

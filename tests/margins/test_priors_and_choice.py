@@ -47,7 +47,7 @@ def test_other_spellings():
     assert fm.GEV.fit(x, method="ml").model == fm.GEV.fit(x).model
     by_families = fc.select_margin(x, families=["gamma"], method="ml", alpha=0)
     assert by_families.best.model == fc.select_margin(x, candidates=["gamma"], alpha=0).best.model
-    with pytest.raises(ValueError, match="only one"):
+    with pytest.raises(ValueError, match="give one"):
         fc.select_margin(x, families=["gamma"], candidates=["gev"])
 
 

@@ -152,6 +152,7 @@ def test_intervals_of_a_joint_period_cover_on_long_records():
 @pytest.mark.parametrize("bootstrap", ["parametric", "nonparametric"])
 def test_a_coverage_study_measures_the_interval_that_a_user_gets(monkeypatch, bootstrap, interval):
     monkeypatch.setattr(checks, "random_key", lambda rng: rng)  # so that the keys can be matched
+    monkeypatch.setattr("fastcop.copulas.base.sample_key", lambda rng: rng)
     options = {"n_resamples": 200, "interval": interval}
     study = coverage_study(
         MODEL, EVENT, 130, bootstrap=bootstrap, n_replicates=2, rng=28, **options
