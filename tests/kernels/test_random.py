@@ -4,6 +4,7 @@ from scipy import stats
 
 from fastcop._kernels.numerics.gamma_variates import log_gamma_variates
 from fastcop._kernels.numerics.philox import REPLICATE, philox, to_uniform, uniform_pairs
+from fastcop._kernels.numerics.seeds import sample_key
 from fastcop._kernels.runtime.jit import BLOCK, Longs, kernel
 
 
@@ -57,3 +58,10 @@ def test_gamma_variates_have_the_gamma_distribution(shape):
     for block, row in enumerate(out):
         log_gamma_variates(shape, 3, 0, block * BLOCK, row, BLOCK)
     assert stats.kstest(out.ravel(), stats.loggamma(shape).cdf).pvalue > 1e-3
+
+
+def test_a_seed_gives_the_key_that_numpy_gives_it():
+    seeds = [0, 1, 2**32 - 1, 2**32, 2**63 - 1, 2**63, 2**80]
+    seeds += np.random.default_rng(0).integers(2**63, size=200).tolist()
+    expected = [np.random.default_rng(seed).integers(-(2**63), 2**63) for seed in seeds]
+    assert list(map(sample_key, seeds)) == expected
