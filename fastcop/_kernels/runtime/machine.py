@@ -41,8 +41,9 @@ _target = functools.cache(_new_target)
 @functools.cache
 def _engine() -> Any:
     target = _new_target()  # the engine takes it over
-    roomy = bool(numba.config.USE_LLVMLITE_MEMORY_MANAGER)
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target, roomy)
+    # None turns it on for ARM alone, where code must lie within 4 GB of its constants.
+    manager = numba.config.USE_LLVMLITE_MEMORY_MANAGER
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target, manager)
 
 
 def _builder() -> Any:
