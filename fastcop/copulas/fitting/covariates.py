@@ -256,11 +256,8 @@ def fit_varying(
     """Do the work of ``Copula.fit`` when it is given covariates."""
     checks.choice("the method, with covariates,", method, ("mpl", "ml", "mle"))
     method = "mpl" if method == "mpl" else "ml"
-    about = {name: value for name, value in fixed.items() if name in data.OPTIONS}
-    u, options = data.read(x, {"method": method, **about})
+    u, options = data.read(x, {"method": method, **fixed})
     table = checks.floats("the data", x)
-    kept = rows_that_count(table, about.get("missing", "raise"), about.get("weights"))[0]
+    kept = rows_that_count(table, fixed.get("missing", "raise"), fixed.get("weights"))[0]
     followed = Covariates.of(covariates, len(table), {}, x).of_rows(kept)
-    return follow_covariates(
-        family, u, followed, options | data.plain(fixed), rotation, checks.column_names(x)
-    )
+    return follow_covariates(family, u, followed, options, rotation, checks.column_names(x))
