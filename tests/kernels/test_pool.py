@@ -154,3 +154,21 @@ def test_a_call_that_cannot_be_cut_is_left_behind():
     finally:
         go_on.set()
         signal.signal(signal.SIGUSR1, previous)
+
+
+def test_a_long_call_stays_here_if_joblib_asks_or_no_thread_starts(monkeypatch):
+    def refuse(*given):
+        raise RuntimeError("can't start new thread")
+
+    here = threading.get_ident()
+    assert pool.apart(10**9, threading.get_ident) != here
+    with joblib.parallel_config(backend="sequential"):
+        assert pool.apart(10**9, threading.get_ident) == here
+    monkeypatch.setattr(pool, "Errand", refuse)
+    assert pool.apart(10**9, threading.get_ident) == here
+
+
+def test_an_empty_limit_on_cores_is_named(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "")
+    with pytest.raises(ValueError, match="LOKY_MAX_CPU_COUNT"):
+        pool.thread_count(None)

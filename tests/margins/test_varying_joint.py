@@ -195,3 +195,9 @@ def test_a_column_of_dates_is_named_as_the_fault():
     table = pd.DataFrame({"date": pd.date_range("1900", periods=300, freq="365D")})
     with pytest.raises(fc.DataError, match=r"'date' must hold only real numbers, in equal rows"):
         fc.Gumbel.fit(TRUTH.copula.sample(INDEX, rng=0), covariates={"theta": table})
+
+
+def test_with_covariates_tied_columns_are_named():
+    table = whole_days(0)
+    with pytest.warns(fc.FastcopWarning, match="columns 'a' and 'b' have enough ties"):
+        fc.Frank.fit(table[["a", "b"]], covariates={"theta": table["year"]})
