@@ -4,6 +4,7 @@ import os
 import socket
 import sys
 import time
+from unittest import mock
 
 import joblib
 import numpy as np
@@ -38,12 +39,27 @@ def on(client):
 
 
 @contextlib.contextmanager
+def submissions():
+    """List the scheduler to which each task is sent.
+
+    A scheduler's own count will not do: it grows later, and an earlier test's tasks can add to it.
+    """
+    addresses, submit = [], distributed.Client.submit
+
+    def recorded(client, *arguments, **options):
+        addresses.append(client.scheduler.address)
+        return submit(client, *arguments, **options)
+
+    with mock.patch.object(distributed.Client, "submit", recorded):
+        yield addresses
+
+
+@contextlib.contextmanager
 def remotely(client):
     """Use the cluster, and make sure that it was given work."""
-    before = client.cluster.scheduler.n_tasks
-    with on(client):
+    with submissions() as addresses, on(client):
         yield
-    assert client.cluster.scheduler.n_tasks > before
+    assert set(addresses) == {client.scheduler.address}
 
 
 def test_studies_give_the_serial_table(client):
@@ -108,9 +124,10 @@ def test_errors_and_warnings_come_home(client, monkeypatch):
 def test_batch_on_a_scheduler(client, gauges, tmp_path):
     folder, options = gauges
     command = ["batch", str(folder), *options, "--out"]
-    before = client.cluster.scheduler.n_tasks
-    assert main([*command, str(tmp_path / "there"), "--scheduler", client.scheduler.address]) == 0
-    assert client.cluster.scheduler.n_tasks == before + 3
+    address = client.scheduler.address
+    with submissions() as addresses:
+        assert main([*command, str(tmp_path / "there"), "--scheduler", address]) == 0
+    assert addresses == [address] * 3
     assert main([*command, str(tmp_path / "here"), "--jobs=1"]) == 0
     for name in ("summary.csv", "a.json", "c.json"):
         assert (tmp_path / "there" / name).read_bytes() == (tmp_path / "here" / name).read_bytes()
