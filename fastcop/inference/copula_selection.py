@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,26 +15,19 @@ from fastcop._base import checks
 from fastcop._base.checks import Array, Seed
 from fastcop._base.errors import DataError, warn
 from fastcop._base.results import CRITERIA, FitResult, Selection
-from fastcop._kernels.copulas import drivers
-from fastcop._kernels.inference.candidates import measure
 from fastcop._kernels.numerics.weighted_ranks import weighted_tau
 from fastcop._kernels.special.folded import fold_arrays, unfold
 from fastcop._parallel import pool
-from fastcop.copulas.base import ALL, Copula
-from fastcop.copulas.fitting import cell_fit, data, quick
+from fastcop.copulas.base import Copula
+from fastcop.copulas.fitting import cell_fit, data
 from fastcop.copulas.fitting.criteria import log_likelihood
 from fastcop.copulas.fitting.estimation import FEWEST_ROWS, fit_settled
-from fastcop.copulas.fitting.flags import brief
 from fastcop.copulas.fitting.sample_functions import empirical_kendall
 from fastcop.copulas.probability.kendall import kendall_sf_replicates
-from fastcop.copulas.rotated import unrotated
 from fastcop.inference.copula_candidates import Candidate, resolve
+from fastcop.inference.copula_doubts import Rival, pairs, tail_warnings
 
 _METHODS = ("mpl", "ml", "itau", "irho")
-_CLOSE = 4.0  # on the scale of AIC: a likelihood ratio of about 7
-_CLOSE_DISTANCE = 1.25
-_TAIL_GAP = 0.15
-_PERIOD_RATIO = 2.0
 _MOST_REASONS = 6
 _WORTH_THREADS = 2000  # rows times candidates
 _STAND_IN = 20_000
@@ -50,6 +42,13 @@ class _Entry:
     reason: str = ""
     tau: Any = None
     tails: Any = (None, None)
+
+
+class _Observed(NamedTuple):
+    """The data's Kendall function; with ties, also their sorted values and cumulative shares."""
+
+    kendall: Array
+    steps: tuple[Array, Array] | None
 
 
 @pool.within_n_jobs
@@ -103,7 +102,8 @@ def select_copula(
     FastcopWarning
         If the winner is flagged, or if candidates within 4 of its criterion (25% for "kendall")
         differ by more than 0.15 in upper tail dependence, and more than twofold in how often two
-        1-in-100 values coincide.
+        1-in-100 values coincide. For two columns, also if a candidate within 10 of the winner has
+        a tail that is so much heavier than the winner's.
 
     See Also
     --------
@@ -150,9 +150,7 @@ def rank_copulas(
     if criterion == "cv":
         target = _deal(u.shape[1], folds, key)
     elif criterion == "kendall":
-        if options.keys() & {"missing", "weights"}:
-            raise ValueError("criterion='kendall' takes no gaps or weights; use 'aic' or 'cv'")
-        target = empirical_kendall(unfold(u), _LEVELS)
+        target = _observed_kendall(u, options)
     listed = resolve(
         candidates, len(u), data.telling_rows(u, options), _tau(u, options, candidates)
     )
@@ -166,13 +164,13 @@ def rank_copulas(
     if best is None or entries[0].score == math.inf:
         reasons = "; ".join(f"{entry.label}: {entry.reason}" for entry in entries[:_MOST_REASONS])
         raise DataError(f"no candidate copula could be fitted ({reasons})")
-    doubts = (*best.warnings, *_empty_corner(best.model), *_disagreement(entries, criterion, names))
+    rivals = [Rival(e.label, e.fit.model, e.score, e.tails[1]) for e in entries if e.fit]
     return Selection(
         best,
         {entry.label: entry.fit for entry in entries if entry.fit},
         criterion,
         tuple(_row(entry, criterion) for entry in entries),
-        (*doubts, *notes),
+        (*best.warnings, *tail_warnings(rivals, criterion, names), *notes),
     )
 
 
@@ -221,17 +219,32 @@ def _cross_validate(
     return -2.0 * total
 
 
-def _kendall_distance(
-    model: Copula, u: Array, options: Mapping[str, Any], empirical: Array
-) -> float:
-    if data.on_cells(options):  # ties change the function, so a sample of the model is given them
-        drawn = model.sample(_STAND_IN, rng=0, n_jobs=1).T
-        places = (drawn * u.shape[1]).astype(np.int64)
-        fitted = empirical_kendall(np.take_along_axis(np.sort(unfold(u)), places, axis=1), _LEVELS)
+def _observed_kendall(u: Array, options: Mapping[str, Any]) -> _Observed:
+    """Return what criterion "kendall" compares with; only rows without a gap can serve."""
+    whole = ~np.isnan(u).any(axis=0)
+    if (count := np.count_nonzero(whole)) < FEWEST_ROWS:
+        raise DataError(
+            f"criterion='kendall' needs {FEWEST_ROWS} rows without a gap, but there are {count}; "
+            "use 'aic' or 'cv'"
+        )
+    rows, weights = unfold(u[:, whole]), options.get("weights", np.ones(u.shape[1]))[whole]
+    kendall = empirical_kendall(rows, _LEVELS, weights)
+    if options.get("ties") != "interval":
+        return _Observed(kendall, None)
+    order = np.argsort(rows)
+    shares = np.cumsum(weights[order], axis=1) / weights.sum()
+    return _Observed(kendall, (np.take_along_axis(rows, order, axis=1), shares[:, :-1]))
+
+
+def _kendall_distance(model: Copula, observed: _Observed) -> float:
+    if observed.steps:  # ties change the function, so a sample of the model is given them
+        columns = zip(*observed.steps, model.sample(_STAND_IN, rng=0, n_jobs=1).T, strict=True)
+        tied = [values[np.searchsorted(shares, drawn)] for values, shares, drawn in columns]
+        fitted = empirical_kendall(np.array(tied), _LEVELS)
     else:
         levels = fold_arrays(_LEVELS, 1.0 - _LEVELS)
         fitted = 1.0 - kendall_sf_replicates(model, model._theta[None], levels[None])[0]
-    return math.sqrt(np.mean((fitted - empirical) ** 2))
+    return math.sqrt(np.mean((fitted - observed.kendall) ** 2))
 
 
 def _judge(
@@ -254,7 +267,7 @@ def _judge(
         if criterion == "cv":
             score = _cross_validate(candidate, u, options, target)
         elif criterion == "kendall":
-            score = _kendall_distance(fit.model, u, options, target)
+            score = _kendall_distance(fit.model, target)
         else:
             score = getattr(fit, criterion)
         if not math.isfinite(score):
@@ -263,12 +276,6 @@ def _judge(
     except (ValueError, ArithmeticError) as error:
         entry.reason = f"left out: {error}"
     return entry
-
-
-def _pairs(values: Any) -> Array:
-    """Return a measure's values for the distinct pairs of variables."""
-    values = np.asarray(values, dtype=np.float64)
-    return values[np.triu_indices(len(values), 1)] if values.ndim else values[None]
 
 
 def _row(entry: _Entry, criterion: str) -> dict[str, Any]:
@@ -280,72 +287,8 @@ def _row(entry: _Entry, criterion: str) -> dict[str, Any]:
         "loglik": fit.loglik if fit and math.isfinite(fit.loglik) else None,
         criterion: entry.score if entry.score < math.inf else None,
         **{
-            name: v if v is None else float(v if isinstance(v, float) else _pairs(v).mean())
+            name: v if v is None else float(v if isinstance(v, float) else pairs(v).mean())
             for name, v in measures
         },
         "reason": entry.reason,
     }
-
-
-def _at_corner(model: Copula, operation: str, rarity: float) -> float:
-    """Return the log density or the upper orthant, where every variable is equally rare."""
-    point, base = np.full((1, model.dim), -rarity), unrotated(model)
-    if model.dim > 2 or not base._parameters:
-        by_density = operation == "logpdf"
-        return (
-            model._evaluate(operation, point, 1) if by_density else model._orthant(point, ALL, 1)
-        )[0]
-    code, result = (
-        quick.code_of(model, operation),
-        np.array([*base._theta, 0.0]),
-    )
-    if operation == "logpdf":
-        measure(code, point, 1, result)
-    else:
-        drivers.orthant_replicates(code, result, point, ALL, result[-1:], 1, 1)
-    return result[-1]
-
-
-def _empty_corner(model: Copula) -> list[str]:
-    if _at_corner(model, "logpdf", 1e-6) > -math.inf:
-        return []
-    return [
-        f"{brief(model)} makes it impossible for all the variables to be very large together, "
-        "so some AND return periods are infinite; compare another family before designing"
-    ]
-
-
-def _disagreement(entries: list[_Entry], criterion: str, names: Sequence[str] | None) -> list[str]:
-    """Say if the candidates that fit about as well as the first disagree about the upper tail."""
-    first = entries[0].score
-    limit = first * _CLOSE_DISTANCE if criterion == "kendall" else first + _CLOSE
-    close = [(e.label, e.fit.model, e.tails[1]) for e in entries if e.fit and e.score <= limit]
-    dim = close[0][1].dim
-    if dim == 2 and not max(row[2] for row in close) - min(row[2] for row in close) > _TAIL_GAP:
-        return []
-    tails = np.empty((len(close), dim * (dim - 1) // 2))
-    for row, (_, _, upper) in zip(tails, close, strict=True):
-        row[:] = upper if isinstance(upper, float) else _pairs(upper)
-    # A model that cannot state a pair's coefficient takes no side.
-    least, most = np.fmin(tails, 2.0), np.fmax(tails, -1.0)
-    pair = int((most.max(axis=0) - least.min(axis=0)).argmax())
-    low, high = int(least[:, pair].argmin()), int(most[:, pair].argmax())
-    if not tails[high, pair] - tails[low, pair] > _TAIL_GAP:
-        return []
-    ends = next(itertools.islice(itertools.combinations(names or range(dim), 2), pair, None))
-    columns = " and ".join(map(str, ends))
-    message = (
-        f"{close[low][0]} and {close[high][0]} fit about equally well but disagree on upper tail "
-        f"dependence{f' between columns {columns}' if dim > 2 else ''} "
-        f"({tails[low, pair]:.2f} against {tails[high, pair]:.2f})"
-    )
-    if dim == 2:
-        both = [_at_corner(close[k][1], "orthant", 0.01) for k in (low, high)]
-        if max(both) <= _PERIOD_RATIO * min(both):
-            return []
-        if min(both) > 0.0:
-            message += (
-                f": both variables exceed their 1-in-100 values once in {1 / both[0]:.0f} events "
-                f"under the first and once in {1 / both[1]:.0f} under the second"
-            )
-    return [message + "; the data cannot settle this, so check a design under both"]

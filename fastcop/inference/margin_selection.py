@@ -16,6 +16,7 @@ from fastcop._base.results import CRITERIA, FitResult, GofResult, Selection
 from fastcop._base.status import CONVERGED
 from fastcop._kernels.margins.distances import STATISTICS
 from fastcop._kernels.margins.selection import ACCEPTED, FLAGGED, REJECTED, UNUSABLE
+from fastcop._kernels.special.folded import between
 from fastcop._parallel import pool
 from fastcop.inference.margin_gof import bootstrap_test, rounding_step
 from fastcop.margins.base import Margin
@@ -179,18 +180,36 @@ def select_margin(
     return selection
 
 
+def _without_trend(fit: FitResult[Any], step: float, key: int) -> Array:
+    """Return the values at the fit's reference, each drawn from all that round to it.
+
+    With a trend taken out, rounded values lie in clusters on no grid, which a test would reject.
+    """
+    if not step:
+        return at_reference(fit)
+    x, margin = fit.details["sample"].lower, fit.model.at()
+    low, high = (margin._fold(at_reference(fit, x + side * step)) for side in (-0.5, 0.5))
+    return margin._unfold(between(low, high, np.random.default_rng(key % 2**64).random(len(x))))
+
+
 def run_test(
-    fit: FitResult[Any], x: Array, statistic: str, step: float, *simulation: Any
+    fit: FitResult[Any],
+    x: Array,
+    statistic: str,
+    step: float,
+    count: int,
+    key: int,
+    n_jobs: int | None,
 ) -> GofResult:
     """Test a fit to sorted values x; under a trend, to those values with the trend taken out.
 
     The slope of a centred covariate has no effect on the statistic's law in a long record.
     """
     if isinstance(fit.model, VaryingMargin):
-        x, step, family = np.sort(at_reference(fit)), 0.0, fit.model.family
+        x, step, family = np.sort(_without_trend(fit, step, key)), 0.0, fit.model.family
         lower = fit.model.at().params[family._bound] if family._bound else None
         fit = fit_sorted(FamilyEstimator.of(family, fit.method, lower), x)
-    return bootstrap_test(fit, x, statistic, step, *simulation)
+    return bootstrap_test(fit, x, statistic, step, count, key, n_jobs)
 
 
 def selection_of(fit: FitResult[Any]) -> Selection:

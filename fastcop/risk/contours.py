@@ -17,6 +17,7 @@ from fastcop._base.roots import solve_falling
 from fastcop._kernels.special.folded import unfold
 from fastcop.copulas.probability import kendall
 from fastcop.margins.base import exceedance_probabilities
+from fastcop.margins.zero_inflated import ZeroInflated
 from fastcop.risk import possible
 from fastcop.risk.ensemble import Ensemble
 from fastcop.risk.periods import any_exceeds
@@ -132,7 +133,9 @@ class Contour:
         x = self.values(y)
         margins = [self.ensemble.margin_logpdf(j, x[..., k]) for k, j in enumerate(self.columns)]
         for k, name in enumerate(self.names):
-            if hasattr(self.ensemble.model.margins[name], "p_zero"):  # a dry year is no event
+            if isinstance(
+                self.ensemble.model.margins[name], ZeroInflated
+            ):  # a dry year is no event
                 margins[k] = np.where(x[..., k] == 0.0, -np.inf, margins[k])
         with np.errstate(invalid="ignore"):
             return np.nan_to_num(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastcop._base.checks import Array
-from fastcop._kernels.special.folded import fold_arrays, unfold
+from fastcop._kernels.special.folded import between, unfold
 from fastcop.copulas.bivariate import unit_rule
 from fastcop.risk.ensemble import Ensemble
 from fastcop.risk.query import Columns, Query
@@ -61,11 +61,10 @@ def _rule(k: int) -> tuple[Array, Array]:
 def _box_by_density(ensemble: Ensemble, columns: Columns, a: Array, b: Array, wide: Any) -> Array:
     """Return the mean of the copula's density over the `wide` sides of each box."""
     nodes, weights = _rule(int(wide.sum()))
-    t, rest, means = unfold(nodes), unfold(-nodes), []
+    means = []
     for start, end in zip(a, b, strict=True):
         points = np.tile(end, (len(nodes), 1))
-        p, q = (rest * unfold(s * start[wide]) + t * unfold(s * end[wide]) for s in (1.0, -1.0))
-        points[:, wide] = fold_arrays(p, q)
+        points[:, wide] = between(start[wide], end[wide], nodes)
         means.append(weights @ np.exp(ensemble.logpdf(columns, points[None])[0]))
     return np.array(means)
 

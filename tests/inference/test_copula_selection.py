@@ -65,6 +65,26 @@ def test_disagreement_about_the_upper_tail_is_a_warning():
     assert not select_copula(fc.Gumbel(2).sample(2000, rng=0), candidates=FEW).warnings
 
 
+@pytest.mark.parametrize("ties", [lambda u: u, lambda u: np.maximum(u, 0.3), lambda u: u.round(1)])
+def test_a_joint_period_that_is_far_too_long_is_seldom_silent(ties):
+    truth, too_long, silent = fc.Gumbel(1.5), 0, 0
+    for seed in range(60):
+        selection = select_copula(ties(truth.sample(150, rng=seed)), candidates=[*FEW, "bb8"])
+        if selection.best.model.sf([0.99, 0.99]) < truth.sf([0.99, 0.99]) / 3:
+            too_long += 1
+            silent += not any("cannot settle" in message for message in selection.warnings)
+    assert too_long >= 3 and not silent
+
+
+def test_a_rival_that_fits_worse_is_named_only_if_its_tail_is_heavier():
+    light = select_copula(fc.Gumbel(1.5).sample(150, rng=0), candidates=["frank", "gumbel"])
+    heavy = select_copula(fc.Gumbel(1.5).sample(150, rng=3), candidates=["frank", "gumbel"])
+    for selection in (light, heavy):
+        assert 4 < selection.table.aic[1] - selection.table.aic[0] < 10
+    assert light.warnings[0].startswith("frank fits best, but gumbel is not ruled out")
+    assert heavy.best.model.name == "gumbel" and not heavy.warnings
+
+
 def test_a_winner_that_forbids_joint_extremes_is_a_warning():
     x = fc.Clayton(-0.3).rotate(180).sample(200, rng=0)
     with pytest.warns(fc.FastcopWarning, match="infinite"):

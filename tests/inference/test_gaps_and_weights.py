@@ -200,3 +200,26 @@ def test_rows_of_next_to_no_weight_do_not_count():
     assert fit.bic - fit.aic == pytest.approx(few.bic - few.aic)
     with pytest.raises(fc.DataError, match=r"400 rows count as 2\.0"):
         fc.Gumbel.fit(X, weights=np.where(np.arange(len(X)) < 2, 1.0, 1e-12))
+
+
+@pytest.mark.parametrize("x", [X, X.round(1), np.maximum(X, 0.5)], ids=["untied", "round", "zeros"])
+def test_the_kendall_criterion_takes_weights_and_gaps(x):
+    ties = "average" if x is X else "interval"  # repeated rows are no rounded ones
+
+    def scores(x, **options):
+        options["ties"] = ties
+        families = ["gumbel", "clayton", "frank"]
+        table = fc.select_copula(x, criterion="kendall", families=families, **options).table
+        return table.set_index("family").kendall.sort_index().to_numpy()
+
+    weights = np.where(x[:, 0] > 0.7, 3, 1)
+    repeated = scores(np.repeat(x[:, :2], weights, axis=0))
+    assert scores(x[:, :2], weights=weights) == pytest.approx(repeated, abs=0.003)
+    assert scores(x[:, :2]) != pytest.approx(repeated, abs=0.003)
+    gaps = np.where(np.isnan(GAPS), np.nan, x)
+    assert scores(gaps, missing="available") == pytest.approx(
+        scores(gaps, missing="drop"), abs=0.02
+    )
+    gaps[np.arange(len(x)), np.arange(len(x)) % 3] = np.nan
+    with pytest.raises(fc.DataError, match="5 rows without a gap"):
+        scores(gaps, missing="available")

@@ -121,3 +121,14 @@ def test_four_values_rule_out_three_parameters():
 def test_bad_input(x, options, error, message):
     with pytest.raises(error, match=message):
         select_margin(x, **options)
+
+
+@quiet
+def test_the_test_under_a_trend_keeps_its_level_and_power_on_whole_days():
+    def rejected(noise):
+        options = {"candidates": ["gumbel"], "trend": {"year": np.arange(70.0)}, "n_resamples": 99}
+        samples = (np.round(10 + noise.sample(70, rng=seed)) for seed in range(400))
+        return np.mean([select_margin(x, **options).rows[0]["pvalue"] < 0.05 for x in samples])
+
+    assert rejected(fm.Gumbel(0, 1)) <= 0.1
+    assert rejected(fm.GEV(0, 2, -0.6)) > 0.8

@@ -13,6 +13,7 @@ import cloudpickle
 import numba
 import numpy as np
 import pytest
+from numba.extending import overload
 
 import fastcop as fc
 from fastcop._base import limits
@@ -128,6 +129,20 @@ def test_a_kernel_that_prints_is_refused():
 
     with pytest.raises(TypeError, match="talkative uses print"):
         talkative(1.0)
+
+
+def test_a_kernel_may_call_an_overload_that_is_inlined():
+    def halved(x): ...
+
+    @overload(halved, inline="always")
+    def _(x):
+        return lambda x: x / 2.0
+
+    @kernel
+    def quartered(x: float) -> float:
+        return halved(halved(x))
+
+    assert quartered(10.0) == 2.5
 
 
 def test_a_missing_annotation_is_named():

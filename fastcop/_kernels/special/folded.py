@@ -68,3 +68,11 @@ def unfold(s: NDArray[np.float64]) -> NDArray[np.float64]:
 def fold_arrays(p: NDArray[np.float64], q: NDArray[np.float64]) -> NDArray[np.float64]:
     """Fold probabilities p, given also their complements q, in NumPy."""
     return np.where(p <= q, np.abs(p), -np.abs(q))
+
+
+def between(
+    start: NDArray[np.float64], end: NDArray[np.float64], share: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Go a share of the way from one probability to another, all folded, in NumPy."""
+    t, rest = unfold(share), unfold(-share)
+    return fold_arrays(*(rest * unfold(s * start) + t * unfold(s * end) for s in (1.0, -1.0)))

@@ -3,17 +3,17 @@
 import numpy as np
 
 from fastcop._base.checks import Array
-from fastcop._kernels.numerics.dominance import count_below, weigh_below
+from fastcop._kernels.numerics.dominance import weigh_below
 from fastcop._kernels.numerics.ranks import integer_ranks
 from fastcop._parallel import pool
 
 
-def counts(columns: Array, points: Array | None = None) -> Array:
-    """Count the rows that are <= each of (d, m) points, by default the rows themselves."""
+def counts(columns: Array, points: Array | None = None, weights: Array | None = None) -> Array:
+    """Count or weigh the rows that are <= each of (d, m) points, by default the rows themselves."""
     columns = np.ascontiguousarray(columns)
     points = columns if points is None else np.ascontiguousarray(points)
     out = np.empty(points.shape[1])
-    count_below(columns, *columns.shape, points, len(out), out)
+    weigh_below(columns, *columns.shape, weights, 1, points, len(out), out)
     return out
 
 
@@ -39,13 +39,16 @@ def sums_above(column: Array, weights: Array) -> Array:
     return np.cumsum(weights[order[::-1]], axis=0)[::-1][below]
 
 
-def kendall_sample(u: Array) -> Array:
+def kendall_sample(u: Array, weights: Array | None = None) -> Array:
     """Return the share of the other rows below each row; a tie counts for a half."""
-    strictly = counts(u, np.nextafter(u, -np.inf))
-    return 0.5 * (strictly + counts(u) - 1.0) / (u.shape[1] - 1)
+    own, whole = (1.0, u.shape[1]) if weights is None else (weights, weights.sum())
+    strictly = counts(u, np.nextafter(u, -np.inf), weights)
+    return 0.5 * (strictly + counts(u, u, weights) - own) / (whole - own)
 
 
-def empirical_kendall(u: Array, t: Array) -> Array:
+def empirical_kendall(u: Array, t: Array, weights: Array | None = None) -> Array:
     """Return K_n(t), the empirical distribution function of `kendall_sample`."""
-    n = u.shape[1]
-    return np.searchsorted(pool.apart(n, np.sort, kendall_sample(u)), t, side="right") / n
+    n, shares = u.shape[1], kendall_sample(u, weights)
+    order = pool.apart(n, np.argsort, shares)
+    below = np.arange(n + 1) if weights is None else np.append(0.0, np.cumsum(weights[order]))
+    return below[np.searchsorted(shares[order], t, side="right")] / below[-1]
