@@ -169,6 +169,8 @@ def _encode(value: Any) -> Any:
             "type": _name(type(value)),
             "arguments": {k: _encode(v) for k, v in arguments.items()},
         }
+        if isinstance(value, Copula) and value._labels:
+            node["columns"] = list(value._labels)
         return node | ({"cdf": _witness(value)} if hasattr(value, "_definition") else {})
     if hasattr(value, "dist") or hasattr(value, "icdf"):
         return _encode_scipy(value)
@@ -218,9 +220,9 @@ def _decode(node: Any) -> Any:
             distribution.dist.parameterization = node["parameterization"]
         return distribution
     kind, arguments = _class(node["type"]), {k: _decode(v) for k, v in node["arguments"].items()}
-    if hasattr(kind, "_definition"):
-        return _decode_defined(node, kind, arguments)
-    return kind(**arguments)
+    defined = hasattr(kind, "_definition")
+    model = _decode_defined(node, kind, arguments) if defined else kind(**arguments)
+    return model._labelled(node["columns"]) if "columns" in node else model
 
 
 def _checksum(model: Any) -> str:

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import fastcop as fc
@@ -55,6 +56,24 @@ def test_some_years_of_annual_maxima_are_annual_maxima_but_the_largest_are_not()
     assert rate(floods.nlargest(38, "peak")) == (0.5, True)
 
 
+def test_a_cut_by_size_is_seen_after_converting_or_renaming():
+    floods = fc.example_floods()[PAIR]
+    swapped = floods.rename(columns={"peak": "volume", "volume": "peak"})
+    for table in (floods * 0.0283, floods * 0.9, swapped, floods.astype("float32")):
+        assert rate(table.nlargest(19, "peak").reset_index(drop=True)) == (0.25, True)
+    for share in (0.12, 0.15, 0.19):
+        kept = floods[floods["peak"] > floods["peak"].quantile(share)]
+        assert rate(kept) == (len(kept) / len(floods), True)
+    assert rate(np.log(floods).nlargest(19, "peak")) == (1, True)  # it cannot be told
+
+
+def test_years_that_were_cut_out_of_the_middle_do_not_count(pot):
+    ends = pot[(pot["year"] <= 1980) | (pot["year"] > 2005)]
+    assert rate(ends) == (pytest.approx(len(ends) / 25, rel=0.05), True)
+    summers = pot[pot["peak_date"].dt.month.between(4, 9)]
+    assert rate(summers) == (pytest.approx(len(summers) / 50, rel=0.05), True)
+
+
 def test_return_levels_use_the_rate_of_the_filtered_column(pot):
     fit = fc.margins.Gumbel.fit(pot["peak"].nlargest(len(pot) // 3))
     with pytest.warns(fc.FastcopWarning, match="events_per_year"):
@@ -69,6 +88,35 @@ def test_rows_dated_a_day_apart_are_not_one_a_year():
         1,
         False,
     )
+
+
+DAILY = pd.DataFrame(fc.Gumbel(2).sample(730, rng=0), columns=PAIR)
+DATED = {
+    "dates": lambda table, d: table.assign(date=d.date),
+    "text": lambda table, d: table.assign(date=d.strftime("%Y-%m-%d")),
+    "any name": lambda table, d: table.assign(Zeitpunkt=d),
+    "zone": lambda table, d: table.set_index(d.tz_localize("Asia/Tokyo")),
+    "periods": lambda table, d: table.set_index(d.to_period("D")),
+    "level": lambda table, d: table.assign(site=1, when=d).set_index(["site", "when"]),
+    "polars": lambda table, d: pl.from_pandas(table.assign(day=d)).cast({"day": pl.Date}),
+    "xarray": lambda table, d: (
+        table.set_index(d).to_xarray().convert_calendar("noleap", dim="index")
+    ),
+}
+
+
+@pytest.mark.parametrize("dated", DATED.values(), ids=DATED)
+def test_dates_are_found_however_they_are_written(dated):
+    assert rate(dated(DAILY, DAYS[:730])) == (pytest.approx(365.25, rel=0.01), True)
+    assert rate(dated(DAILY[:50], DAYS[100::365][:50])) == (1, False)
+
+
+def test_years_alone_ask_for_the_rate_and_a_constant_date_says_nothing():
+    for column in ({"water_year": DAYS[:730].year}, {"date": DAYS[:730].strftime("%d/%m/%Y")}):
+        with pytest.raises(fc.DataError, match="give events_per_year"):
+            rate(DAILY.assign(**column))
+    assert rate(DAILY[:50].assign(date=DAYS[100::365][:50].strftime("%d/%m/%Y"))) == (1, False)
+    assert rate(DAILY.assign(downloaded=DAYS[0])) == (1, False)
 
 
 def test_a_converted_flow_is_not_converted_again(flow):

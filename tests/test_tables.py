@@ -1,5 +1,7 @@
 """Names are matched, whatever library the table comes from."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -25,7 +27,7 @@ def data_array(columns):
     return dataset(columns).to_dataarray("variable").T
 
 
-KINDS = [dict, pd.DataFrame, pl.DataFrame, pa.table, records, dataset, data_array]
+KINDS = [dict, pd.DataFrame, pl.DataFrame, pa.table, pa.record_batch, records, dataset, data_array]
 EDGES = [[fc.Gumbel(3), fc.Tawn(3, 0.9, 0.4)], [fc.Frank(-3)]]
 VINE = fc.Vine.dvine(EDGES, names=["a", "b", "c"])
 U = VINE.sample(60, rng=0)
@@ -85,3 +87,89 @@ def test_margins_under_other_names_are_never_joined_silently():
         fc.JointModel(VINE, dict(zip("baz", MARGINS.values(), strict=True)))
     with pytest.warns(fc.FastcopWarning, match="by position"):
         fc.JointModel(VINE, dict(zip("xyz", MARGINS.values(), strict=True)))
+
+
+TABLE = pd.DataFrame(U, columns=list("abc"))
+FROM_TABLES = {
+    "gaussian": lambda: fc.Gaussian.fit(TABLE).model,
+    "student factor": lambda: fc.StudentT.fit(TABLE, structure="factor", df=5).model,
+    "ar1": lambda: fc.Gaussian.fit(TABLE, structure="ar1").model,
+    "nested": lambda: fc.Nested.fit(TABLE, family=fc.Gumbel, rotation=180).model,
+    "selected": lambda: fc.select_copula(TABLE, families=["gaussian", "frank"]).best.model,
+    "replicate": lambda: next(iter(fc.Gaussian.fit(TABLE).bootstrap(20, rng=0))),
+    "joint": lambda: fc.JointModel.fit(TABLE, copula=fc.Gaussian, margins="normal").model.copula,
+    "matrix": lambda: fc.StudentT(TABLE.corr(), 4),
+    "taus": lambda: fc.Gaussian.from_tau(TABLE.corr("kendall")),
+    "loadings": lambda: fc.Gaussian.factor(pd.Series([0.9, 0.7, 0.1], list("abc"))),
+    "tawn": lambda: fc.Tawn.fit(TABLE[["b", "c"]]).model,
+    "turned": lambda: fc.Joe.fit(TABLE[["a", "b"]] * [1, -1], rotation=90).model,
+    "mcmc": lambda: fc.Joe.fit(TABLE[["a", "b"]] * [1, -1], method="mcmc", rotation=90).model,
+}
+
+
+@pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
+@pytest.mark.parametrize("make", FROM_TABLES.values(), ids=FROM_TABLES)
+def test_any_copula_that_came_from_a_table_is_matched_by_name(make, tmp_path):
+    made = make()
+    names = list(made._names)
+    turned = [*names[1:], names[0]]
+    event = {name: MARGINS[name].isf(0.3 / 3**k) for k, name in enumerate(names)}
+    right = fc.JointModel(made, [MARGINS[name] for name in names]).sf(list(event.values()))
+    fc.save(made, tmp_path / "copula.json")
+    for copula in (made, pickle.loads(pickle.dumps(made)), fc.load(tmp_path / "copula.json")):
+        model = fc.JointModel(copula, {name: MARGINS[name] for name in turned})
+        assert model.sf(event) == pytest.approx(right)
+        np.testing.assert_array_equal(
+            copula.logpdf(TABLE[turned]), made.logpdf(TABLE[names].values)
+        )
+
+
+def test_remembered_names_change_no_program_that_was_right():
+    copula = fc.Gaussian.fit(TABLE).model
+    assert copula == fc.Gaussian.fit(U).model
+    with pytest.warns(fc.FastcopWarning, match="by position"):
+        np.testing.assert_array_equal(copula.cdf(TABLE.add_prefix("u_")), copula.cdf(U))
+    with pytest.raises(fc.DataError, match="lacks 'c'"):
+        copula.cdf(TABLE.set_axis(["b", "a", "z"], axis=1))
+    alike = fc.Gumbel.fit(TABLE).model
+    np.testing.assert_array_equal(alike.cdf(TABLE.set_axis(["b", "a", "z"], axis=1)), alike.cdf(U))
+
+
+def test_a_copula_that_cannot_change_its_order_refuses():
+    copula = fc.MinInfo.fit(TABLE[["b", "c"]]).model
+    with pytest.raises(ValueError, match="give the margins in that order"):
+        fc.JointModel(copula, {name: MARGINS[name] for name in "cb"})
+
+
+def test_named_tuples_and_any_labelled_axis_are_read_by_name():
+    model, square = fc.JointModel(VINE, MARGINS), pd.DataFrame(SHUFFLED)[:3]
+    rows = list(square.itertuples(index=False))
+    for given in (rows, data_array(square.to_dict("list")).T):
+        np.testing.assert_array_equal(VINE.logpdf(given), VINE.logpdf(U[:3]))
+        np.testing.assert_array_equal(model.cdf(given), model.cdf(U[:3]))
+    assert model.cdf(rows[0]) == model.cdf(U[0])
+
+
+def test_separate_columns_are_paired_by_their_labels():
+    a, b, right = TABLE["a"], TABLE["b"], fc.Gumbel.fit(U[:, :2]).model
+    assert fc.Gumbel.fit({"a": a, "b": b.sort_values()}).model == right
+    assert fc.Gumbel.fit({"a": a.to_xarray(), "b": b.sort_values().to_xarray()}).model == right
+    assert fc.Gumbel.fit({"a": a, "b": b.set_axis(range(1900, 1960))}).model == right
+    with pytest.raises(fc.DataError, match="indexed differently"):
+        fc.Gumbel.fit({"a": a[:50], "b": b[10:]})
+    grid, model = xr.DataArray([[9.0, 12], [21, 30]], dims=("x", "y")), fc.JointModel(VINE, MARGINS)
+    np.testing.assert_array_equal(*(model.sf({"a": grid, "b": b}) for b in (grid, grid.T)))
+
+
+def test_nullable_columns_have_gaps_and_xarray_has_weights():
+    gaps = TABLE.mask(np.random.default_rng(0).random(U.shape) < 0.1)
+    right = fc.Gumbel.fit(gaps, missing="drop").model
+    for backend in ("numpy_nullable", "pyarrow"):
+        assert (
+            fc.Gumbel.fit(gaps.convert_dtypes(dtype_backend=backend), missing="drop").model == right
+        )
+    weights = TABLE["a"].to_xarray()
+    found = fc.Gumbel.fit(TABLE.to_xarray(), weights=weights).model
+    assert found == fc.Gumbel.fit(U, weights=U[:, 0]).model
+    with pytest.raises(fc.DataError, match="indexed differently"):
+        fc.Gumbel.fit(TABLE.to_xarray(), weights=weights[::-1])

@@ -88,6 +88,8 @@ def floats(name: str, values: ArrayLike) -> Array:
         if isinstance(values, np.ma.MaskedArray):
             return np.asarray(np.ma.filled(values.astype(np.float64), np.nan))
         array = np.asarray(values)
+        if array.dtype.hasobject and hasattr(values, "isna"):  # pandas' NA is no float
+            array = np.where(np.asarray(values.isna()), np.nan, array)
         if array.dtype.kind in "cMm":
             raise TypeError(f"its type is {array.dtype}")
         return np.asarray(array, dtype=np.float64)

@@ -5,19 +5,23 @@ stores a sketch of the data that it was true of, and whoever reads one compares 
 the data. A label that the user has set or changed by hand is taken at its word.
 """
 
+import itertools
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastcop._base import row_dates
 from fastcop._base.errors import DataError, warn
 from fastcop._base.tables import named_columns
 
 _SKETCH = "true_of"
 _PROBES = 64
 _ASK = "give events_per_year, the number of events over the years of record"
-_DATES = ("peak_date", "start", "date", "time")
+_STEPS = 40  # between the quantiles of a sketch
+_SAME = 1e-6  # values this close differ by rounding alone, also as float32
 _CUBIC_FOOT = 0.3048**3
 _CONVERSIONS = {"ft³/s": (_CUBIC_FOOT, "m³/s"), "m³/s": (1.0 / _CUBIC_FOOT, "ft³/s")}
 _CONVERSIONS |= {f"{old}·days": (k, f"{new}·days") for old, (k, new) in _CONVERSIONS.items()}
@@ -51,8 +55,9 @@ def stamp_table(table: Any) -> None:
         "rows": len(table),
         "events_per_year": attrs["events_per_year"],
         "units": dict(attrs["units"]),
-        "deciles": {
-            name: np.quantile(x, np.linspace(0.0, 1.0, 11), method="lower").tolist()
+        "rows_by_year": list(Counter(table["year"].tolist() if "year" in table else ()).items()),
+        "quantiles": {
+            name: np.quantile(x, np.linspace(0.0, 1.0, _STEPS + 1), method="lower").tolist()
             for name, x in columns.items()
             if len(x)
         },
@@ -108,84 +113,101 @@ def table_units(table: Any) -> dict[str, str | None]:
     """Return the unit that each variable of a table of floods has now, None if it is not known."""
     attrs, columns = _attrs(table), _columns(table)
     units, sketch = dict(attrs.get("units") or {}), attrs.get(_SKETCH, {})
-    for name, deciles in sketch.get("deciles", {}).items():
+    for name, known in sketch.get("quantiles", {}).items():
         if name not in columns or units.get(name) != sketch["units"].get(name):
             continue
         x = _finite(columns[name])
-        if len(columns[name]) == sketch["rows"] and len(x) and deciles[5]:
-            factor = float(np.quantile(x, 0.5, method="lower")) / deciles[5]
+        if len(columns[name]) == sketch["rows"] and len(x) and known[_STEPS // 2]:
+            factor = float(np.quantile(x, 0.5, method="lower")) / known[_STEPS // 2]
             units[name] = _after_scaling(units.get(name), factor, name)[0]
-        elif np.any((x < 0.8 * deciles[0]) | (x > 1.25 * deciles[-1])):
+        elif np.any((x < 0.8 * known[0]) | (x > 1.25 * known[-1])):
             units[name] = None
     return units
 
 
-def _small_values_gone(columns: Mapping[str, Any], sketch: Mapping[str, Any]) -> float:
-    """Return the share of a variable's smallest values that are gone, if not by chance; or 0."""
-    shares = [0.0]
-    for name, deciles in sketch["deciles"].items():
-        x = _finite(columns.get(name, ()))
-        if len(x) and x.max() <= deciles[-1]:
-            gone = 0.1 * max(int(np.sum(np.array(deciles) < x.min())) - 1, 0)
-            shares += [gone] * bool((1.0 - gone) ** len(x) < 1e-3)
-    return max(shares)
-
-
-def _dates(table: Any, columns: Mapping[str, Any]) -> Any:
-    """Return the days of a table's rows, from a column of dates or the index; or None."""
-    indexes = [getattr(part, "index", None) for part in (table, *list(columns.values())[:1])]
-    indexes += list(getattr(table, "indexes", {}).values())[:1]
-    for values in [column for name, column in columns.items() if name.lower() in _DATES] + indexes:
-        if getattr(getattr(values, "dtype", None), "kind", "") == "M":
-            days = np.asarray(getattr(values, "values", values), dtype="datetime64[D]")
-            return days[~np.isnat(days)].astype(np.int64)
+def _in_old_units(x: Any, known: Any) -> Any:
+    """Return values as they were when some were noted as `known`; None if they are others."""
+    for factor in (1.0, x.max() / known[-1] if known[-1] else 1.0):
+        old = x / (factor or 1.0)
+        inside = np.all((old - known[0]) * (known[-1] - old) >= -_SAME * np.ptp(known) ** 2)
+        met = np.isclose(old[:, None], np.unique(known), rtol=_SAME, atol=0.0).any(axis=0).sum()
+        if inside and met >= 2:
+            return old
     return None
 
 
-def _years(columns: Mapping[str, Any]) -> Any:
-    found = (np.asarray(column) for name, column in columns.items() if name.lower() == "year")
-    return next(found, None)
+def _small_values_gone(columns: Mapping[str, Any], sketch: Mapping[str, Any]) -> float:
+    """Return the share of a variable's smallest values that are gone, if not by chance, or 0.
+
+    A column is known by its values, also if renamed or rescaled. It is NaN if none is known.
+    """
+    shares = []
+    numbers = [_finite(c) for c in columns.values() if np.asarray(c).dtype.kind in "iuf"]
+    for x, known in itertools.product(numbers, map(np.array, sketch["quantiles"].values())):
+        if len(x) and (old := _in_old_units(x, known)) is not None:
+            least = old.min() - _SAME * abs(old.min())
+            gone = max(int(np.sum(known < least)) - 1, 0) / _STEPS
+            shares.append(gone if (1.0 - gone) ** len(x) < 1e-3 else 0.0)
+    return max(shares, default=math.nan)
 
 
-def _from_rows(table: Any, columns: Mapping[str, Any]) -> Rate | None:
+def _years_left(years: Any, attrs: Mapping[Any, Any]) -> float:
+    """Count the gauged years that the rows of a filtered table stand for."""
+    used = np.asarray(attrs.get("years_used") or np.arange(years.min(), years.max() + 1))
+    used = used[(used >= years.min()) & (used <= years.max())]
+    before, now = Counter(dict(attrs[_SKETCH]["rows_by_year"])), Counter(years.tolist())
+    if any(before[year] != count for year, count in now.items()):
+        return max(len(used), 1)
+    # Whole years were kept. Those that never had a flood are shared out in proportion.
+    return max(len(used) * len(now) / max(sum(before[y] > 0 for y in used.tolist()), 1), 1)
+
+
+def _from_rows(table: Any, columns: Mapping[str, Any], rows: int) -> Rate | None:
     """Keep a table that has no rate, or has lost it, from passing as annual maxima."""
-    years, days = _years(columns), _dates(table, columns)
-    if years is not None and len(set(years)) < len(years):
-        return Rate(
-            math.nan,
-            f"the table has {len(years)} events in {len(set(years))} different years, so they are "
-            f"not annual maxima; {_ASK}",
-        )
-    if days is None or years is not None or len(days) <= np.ptp(days) / 365.25 + 2.0:
+    if (years := row_dates.years(table, columns)) is not None:
+        if len(set(years)) == len(years):
+            return None
+        found = f"{len(set(years))} different years"
+    elif (days := row_dates.days(table, columns)) is None:
+        if rows <= (row_dates.span_in_years(table, columns) or rows) + 1:
+            return None
+        found = "fewer years"
+    elif rows <= np.ptp(days) / 365.25 + 2.0:
         return None
-    span = max(np.ptp(days), 1) / 365.25 * len(days) / (len(days) - 1)
+    else:
+        span = max(np.ptp(days), 1) / 365.25 * rows / (rows - 1)
+        return Rate(
+            rows / span,
+            f"the {rows:,} rows are dated within {span:.3g} years, so they count as "
+            f"{rows / span:.4g} independent events a year; rows that are days apart are seldom "
+            "independent, so cut events out first, or give events_per_year",
+        )
     return Rate(
-        len(days) / span,
-        f"the {len(days):,} rows are dated within {span:.3g} years, so they count as "
-        f"{len(days) / span:.4g} independent events a year; rows that are days apart are seldom "
-        "independent, so cut events out first, or give events_per_year",
+        math.nan, f"the table has {rows} events in {found}, so they are not annual maxima; {_ASK}"
     )
 
 
 def rate_of(table: Any) -> Rate | None:
     """Return the events a year of a table or one of its columns, or None if nothing tells."""
     attrs, columns = _attrs(table), _columns(table)
-    if "events_per_year" not in attrs:
-        return _from_rows(table, columns)
-    rate, sketch = attrs["events_per_year"], attrs.get(_SKETCH, {})
     rows = len(next(iter(columns.values()), table))
+    if "events_per_year" not in attrs:
+        return _from_rows(table, columns, rows)
+    rate, sketch = attrs["events_per_year"], attrs.get(_SKETCH, {})
     if sketch.get("events_per_year") != rate or sketch["rows"] == rows:
         return Rate(rate)
-    gone, years, share = _small_values_gone(columns, sketch), _years(columns), rows / sketch["rows"]
-    by_size = gone > 0.0 and share > 0.85 - gone  # and by nothing else
+    gone, years = _small_values_gone(columns, sketch), row_dates.years(table, columns)
+    share = rows / sketch["rows"]
+    changed = f"events_per_year was {rate:.3g} for {sketch['rows']} rows, but the table has {rows}"
     if rate <= 1.0 and (not gone or (years is not None and np.ptp(years) < 1.1 * rows)):
         return Rate(rate)  # the maxima of some years are still annual maxima
-    changed = f"events_per_year was {rate:.3g} for {sketch['rows']} rows, but the table has {rows}"
+    if rate <= 1.0 and math.isnan(gone):
+        return Rate(rate, f"{changed}; if they were chosen by their size, {_ASK}")
+    by_size = gone > 0.0 and share > 0.85 - gone  # and by nothing else
     if share < 1.0 and (by_size or share > 0.95):
         now = rate * share
     elif share < 1.0 and years is not None:
-        used = np.asarray(attrs.get("years_used") or np.arange(years.min(), years.max() + 1))
-        now = rows / max(int(np.sum((used >= years.min()) & (used <= years.max()))), 1)
+        now = rows / _years_left(years, attrs)
     else:
         return Rate(math.nan, f"{changed} now; {_ASK}")
     return Rate(now, f"{changed}; it is taken as {now:.3g} now, unless you give events_per_year")

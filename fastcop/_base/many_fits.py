@@ -58,6 +58,8 @@ class ManyFits(Printable, Generic[Model]):
     n_params: int
     # Called with one sample's parameters as keywords. It must pickle.
     _build: Callable[..., Model]
+    # What each sample's rows count as, where gaps or weights make that other than n_obs.
+    _counted: Array | None = None
 
     @classmethod
     def _from_statuses(
@@ -71,6 +73,7 @@ class ManyFits(Printable, Generic[Model]):
         n_obs: int,
         n_params: int,
         build: Callable[..., Model],
+        counted: Array | None = None,
     ) -> Self:
         """Gather what a kernel wrote, blank the fits that failed, and warn of them."""
         failed = (statuses == FAILED) | ~(loglik < math.inf)
@@ -84,7 +87,9 @@ class ManyFits(Printable, Generic[Model]):
                 f"(samples {named}); select the others with .converged"
             )
         on_edge = (statuses == BOUNDARY) & ~failed
-        return cls(family, method, params, loglik, ~failed, on_edge, n_obs, n_params, build)
+        return cls(
+            family, method, params, loglik, ~failed, on_edge, n_obs, n_params, build, counted
+        )
 
     def __len__(self) -> int:
         return len(self.loglik)
@@ -104,7 +109,8 @@ class ManyFits(Printable, Generic[Model]):
     @property
     def bic(self) -> Array:
         """Schwarz's criterion of each fit, k ln n - 2 l."""
-        return self.n_params * math.log(self.n_obs) - 2.0 * self.loglik
+        n = self.n_obs if self._counted is None else self._counted
+        return self.n_params * np.log(n) - 2.0 * self.loglik
 
     @property
     def table(self) -> "pd.DataFrame":

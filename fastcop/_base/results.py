@@ -26,6 +26,7 @@ CRITERIA = ("aic", "aicc", "bic", "hqic")
 
 _WIDEST_GAP = 6.0
 _MOST_RIVALS = 8
+_WIDEST_SHOWN = 200
 _MOST_ERRORS_SHOWN = 60
 
 
@@ -203,9 +204,9 @@ class FitResult(Printable, Generic[Model]):
         )
 
     def _shown_errors(self) -> dict[str, Any]:
-        """Return `stderr`, unless there are too many to read and they are still to be computed."""
-        known = self.n_params <= _MOST_ERRORS_SHOWN or "stderr" in vars(self)
-        return self.stderr if known else {}
+        """Return `stderr`, unless they are still to be computed and are too many or too slow."""
+        few = self.n_params <= _MOST_ERRORS_SHOWN and getattr(self.model, "dim", 1) <= _WIDEST_SHOWN
+        return self.stderr if few or "stderr" in vars(self) else {}
 
     def __str__(self) -> str:
         lines = [str(self.model), self._summary()]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastcop._base.errors import DataError
+from fastcop._base.errors import DataError, warn
 from fastcop._base.text import default_names, listed
 
 
@@ -22,6 +22,8 @@ def _frame(x: Any) -> Any:
         return None
     import narwhals
 
+    if _is(x, "pyarrow", "RecordBatch"):
+        x = sys.modules["pyarrow"].Table.from_batches([x])
     frame = narwhals.from_native(x, pass_through=True)
     if isinstance(frame, narwhals.LazyFrame):
         raise DataError("the table is lazy; give its rows, as from table.collect()")
@@ -49,6 +51,51 @@ def column_names(x: Any) -> list[str] | None:
     return [str(label) for label in labels]
 
 
+def row_labels(x: Any) -> Any:
+    """Return the pandas index of the rows of a table or column, or None if it has none."""
+    if isinstance(x, dict):
+        return next((found for c in x.values() if (found := row_labels(c)) is not None), None)
+    if _is(x, "pandas", "DataFrame") or _is(x, "pandas", "Series"):
+        return x.index
+    if _is(x, "xarray", "DataArray") or _is(x, "xarray", "Dataset"):
+        return x.indexes.get(next(iter(x.dims), None))
+    return None
+
+
+def row_names(x: Any) -> list[str] | None:
+    """Return the labels of the rows if they are distinct texts, as names of variables are."""
+    labels = row_labels(x)
+    named = labels is not None and labels.is_unique and all(isinstance(k, str) for k in labels)
+    return list(labels) if named else None
+
+
+def _aligned(columns: dict[str, Any]) -> dict[str, Any]:
+    """Pair the rows of separate columns by their labels, as one table of them would."""
+    labelled = [name for name, column in columns.items() if row_labels(column) is not None]
+    arrays = [name for name, column in columns.items() if _is(column, "xarray", "DataArray")]
+    for name in arrays[1:]:
+        if set(dims := columns[arrays[0]].dims) == set(columns[name].dims):
+            first = columns[arrays[0]]
+            columns[name] = columns[name].transpose(*dims)
+            if all(_is_shuffled(columns[name].indexes.get(k), first.indexes.get(k)) for k in dims):
+                columns[name] = columns[name].reindex_like(first)
+    for name in labelled[1:]:
+        first, column = columns[labelled[0]], columns[name]
+        if _is(column, "pandas", "Series") and _is_shuffled(column.index, row_labels(first)):
+            columns[name] = column.reindex(row_labels(first))
+        if np.shape(column) == np.shape(first):
+            require_same_rows(columns[name], first, f"the column {name!r}", repr(labelled[0]))
+    return columns
+
+
+def _is_shuffled(own: Any, other: Any) -> bool:
+    """Tell whether two indexes hold the same labels once each, or are both absent."""
+    if own is None or other is None:
+        return own is other
+    alike = len(own) == len(other) and own.is_unique and other.is_unique
+    return own.equals(other) or (alike and own.isin(other).all())
+
+
 def named_columns(x: Any) -> dict[str, Any] | None:
     """Return the columns of a table, or the entries of a labelled row, by name; else None."""
     names = [str(key) for key in x.index] if _is(x, "pandas", "Series") else column_names(x)
@@ -61,6 +108,8 @@ def named_columns(x: Any) -> dict[str, Any] | None:
         columns = list(np.moveaxis(x.to_numpy(), -1, 0))
     elif _is(x, "xarray", "Dataset"):  # variables line up by their labels, not by their axes
         columns = list(sys.modules["xarray"].broadcast(*x.data_vars.values()))
+    elif isinstance(x, Mapping):
+        return _aligned(dict(zip(names, x.values(), strict=True)))
     elif hasattr(x, "keys"):
         columns = [x[key] for key in x.keys()]  # noqa: SIM118
     elif isinstance(x, np.ndarray):
@@ -75,9 +124,29 @@ def are_placeholders(names: Sequence[str]) -> bool:
     return list(names) in (default_names(len(names)), [str(j) for j in range(len(names))])
 
 
-def in_order(x: Any, names: Sequence[str] | None, what: str) -> Any:
-    """Put a table's columns in the order of `names`. Without names on both sides, do nothing."""
-    columns = named_columns(x) if names else None
+def columns_for(x: Any, names: Sequence[str]) -> dict[str, Any] | None:
+    """Do `named_columns`, also for labels that show themselves as variables' only by `names`."""
+    row = x[0] if isinstance(x, list) and x else x
+    if isinstance(row, tuple) and not set(names).isdisjoint(fields := getattr(row, "_fields", ())):
+        return dict(zip(fields, x if row is x else zip(*x, strict=True), strict=True))
+    if _is(x, "xarray", "DataArray"):
+        axes = (k for k in x.dims[::-1] if k in x.indexes and x.indexes[k].isin(names).any())
+        x = x if (axis := next(axes, None)) is None else x.transpose(..., axis)
+    return named_columns(x)
+
+
+def at_odds(own: Sequence[str], names: Sequence[str]) -> bool:
+    """Tell whether pairing two lists of names by position would part a name from itself."""
+    pairs = zip(own, names, strict=False)
+    return len(own) != len(names) or any(name != mine and name in own for mine, name in pairs)
+
+
+def in_order(x: Any, names: Sequence[str] | None, what: str, strict: bool = True) -> Any:
+    """Put a table's columns in the order of `names`. Without names on both sides, do nothing.
+
+    Unless `strict`, columns with other names are taken by position, with a warning.
+    """
+    columns = columns_for(x, names) if names else None
     if columns is None or names is None:
         return x
     if all(name in columns for name in names):
@@ -85,6 +154,9 @@ def in_order(x: Any, names: Sequence[str] | None, what: str) -> Any:
     if are_placeholders(names) or are_placeholders(list(columns)):
         return x
     absent = [repr(name) for name in names if name not in columns]
+    if not (strict or at_odds(names, list(columns))):
+        warn(f"{what} lacks {listed(absent[:8])}, so its columns are taken by position")
+        return x
     raise DataError(
         f"{what} lacks {listed(absent[:8])}, and columns are matched by name; rename its columns, "
         "or give a plain array in the model's order"
@@ -96,13 +168,13 @@ def matching(own: Sequence[str], names: Sequence[str]) -> list[int] | None:
     return [own.index(name) for name in names] if sorted(own) == sorted(names) else None
 
 
-def require_same_rows(given: Any, data: Any, what: str) -> None:
-    """Refuse a pandas column whose index shares labels with that of the data, but differs."""
-    labels = [getattr(part, "index", None) for part in (given, data)]
-    if all(hasattr(index, "equals") for index in labels):
-        own, other = (list(index) for index in labels)  # type: ignore[arg-type]
-        if own != other and not set(own).isdisjoint(other):
-            raise DataError(
-                f"{what} and the data are indexed differently, so their rows may not match; join "
-                "them in one table, or pass plain arrays"
-            )
+def require_same_rows(given: Any, data: Any, what: str, other: str = "the data") -> None:
+    """Refuse a column whose index shares labels with that of the data, but differs."""
+    own, theirs = row_labels(given), row_labels(data)
+    if own is None or theirs is None or own.equals(theirs):
+        return
+    if list(own) != list(theirs) and not set(own).isdisjoint(theirs):
+        raise DataError(
+            f"{what} and {other} are indexed differently, so their rows may not match; join "
+            "them in one table, or pass plain arrays"
+        )

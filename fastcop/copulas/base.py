@@ -375,7 +375,7 @@ class Rotated(RotatedInternals, Copula):
             raise ValueError("Rotated takes an unrotated copula and an angle; use copula.rotate")
         require_faithful(base)
         mask = rotation_mask(rotation, base.dim)
-        self._set(base=base, rotation=int(rotation), dim=base.dim, _mask=mask)
+        self._set(base=base, rotation=int(rotation), dim=base.dim, _mask=mask, _labels=base._labels)
         self.__dict__["_samplers"] = base._samplers
 
     @property

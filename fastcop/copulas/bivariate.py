@@ -126,6 +126,10 @@ class PairFamily(Copula):
         declared = zip(self._domain(self.dim), values, strict=True)
         self._set(_values=tuple(parameter.check(owner, value) for parameter, value in declared))
 
+    @property
+    def _is_exchangeable(self) -> bool:
+        return self._kernels.h_swapped is None
+
     @classmethod
     def _domain(cls, dim: int) -> tuple[Parameter, ...]:
         """Return the parameters as they are in `dim` dimensions."""

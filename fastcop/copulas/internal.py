@@ -47,6 +47,8 @@ class CopulaInternals(ABC):
     """The named real parameters, in a family that is given by a few of them."""
     _mask: int = 0
     """The variables that a rotation reflects, one bit each."""
+    _labels: tuple[str, ...] | None = None
+    """The columns of the table that it came from, if their order matters; == ignores them."""
 
     # ---- what a family must supply
 
@@ -107,15 +109,30 @@ class CopulaInternals(ABC):
     @property
     def _names(self) -> tuple[str, ...] | None:
         """The names of the variables, if the copula knows them."""
+        return self._labels
+
+    @property
+    def _is_exchangeable(self) -> bool:
+        """Whether the family is known to treat all variables alike."""
+        return False
+
+    def _reordered(self, columns: Sequence[int]) -> Copula | None:
+        """Return the copula of all the columns in another order, if the family holds it."""
         return None
 
-    def _reordered(self, columns: Sequence[int]) -> Copula:
-        """Return the copula of all the columns in another order; one with `_names` can."""
-        raise NotImplementedError
+    def _labelled(self, names: Sequence[str] | None) -> Self:
+        """Note the columns of a copula that was just made from a table, and return it."""
+        if names and not (self._names or self._is_exchangeable or tables.are_placeholders(names)):
+            vars(self)["_labels"] = tuple(names)
+        return self
+
+    def _in_order(self, x: Any, what: str) -> Any:
+        """Put the columns of a user's table in the copula's order, if both have names."""
+        return tables.in_order(x, self._names, what, strict=not self._labels)
 
     def _points(self, u: Any, name: str = "u", n_jobs: int | None = 1) -> tuple[Array, bool]:
         """Check a user's points as `engine.points` does, matching columns by name."""
-        return engine.points(tables.in_order(u, self._names, name), self.dim, name, n_jobs)
+        return engine.points(self._in_order(u, name), self.dim, name, n_jobs)
 
     def _margin(self, columns: Sequence[int]) -> Copula | None:
         """Return the copula of two or more increasing columns, if it has a closed form.

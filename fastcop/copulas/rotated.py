@@ -70,13 +70,16 @@ class RotatedInternals(CopulaInternals):
 
     @property
     def _names(self) -> tuple[str, ...] | None:
-        return self.base._names
+        return self._labels or self.base._names
 
-    def _reordered(self, columns: Sequence[int]) -> Copula:
+    @property
+    def _is_exchangeable(self) -> bool:
+        return self.rotation == 180 and self.base._is_exchangeable
+
+    def _reordered(self, columns: Sequence[int]) -> Copula | None:
+        base = self.base if self.base._is_exchangeable else self.base._reordered(columns)
         swapped = self.rotation != 180 and columns[0] == 1
-        return self.base._reordered(columns).rotate(
-            360 - self.rotation if swapped else self.rotation
-        )
+        return base and base.rotate(360 - self.rotation if swapped else self.rotation)
 
     def _with_theta(self, theta: Array) -> Self:
         return type(self)(**self._arguments | {"base": self.base._with_theta(theta)})

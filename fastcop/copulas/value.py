@@ -11,8 +11,10 @@ import numpy as np
 from fastcop.copulas.internal import CopulaInternals
 
 
-def _rebuild(family: type[CopulaValue], arguments: dict[str, Any]) -> CopulaValue:
-    return family(**arguments)
+def _rebuild(
+    family: type[CopulaValue], arguments: dict[str, Any], labels: tuple[str, ...] | None = None
+) -> CopulaValue:
+    return family(**arguments)._labelled(labels)
 
 
 def _plain(value: Any) -> Any:
@@ -34,7 +36,7 @@ class CopulaValue(CopulaInternals):
         raise AttributeError(f"{type(self).__name__} is immutable; construct a new one")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self._arguments)
+        return _rebuild, (type(self), self._arguments, self._labels)
 
     @functools.cached_property
     def _identity(self) -> tuple[Any, ...]:

@@ -116,7 +116,7 @@ class VaryingCopula:
         for j, p in enumerate(scalar_parameters(self.copula)):
             if rise := self._rise(p, values):
                 theta[j] = from_link(link_of(p), to_link(p, theta[j]) + rise)
-        return self.copula._with_theta(theta)
+        return self.copula._with_theta(theta)._labelled(self.copula._labels)
 
     def sample(self, covariates: Any, *, rng: Seed = None) -> Array:
         """Draw one point for each row of a table or dict of covariates, as an (n, d) array."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastcop._base import checks, tables
+from fastcop._base import checks
 from fastcop._base.checks import Array
 from fastcop._base.errors import DataError
 from fastcop._base.results import FitResult
@@ -33,7 +33,7 @@ def _options(subject: Any, x: ArrayLike) -> tuple[Array, Mapping[str, Any]]:
         return uniforms_of(subject, x), subject.details.get("options") or {}
     if not isinstance(subject, Copula):
         raise ValueError(f"compare two copulas or two fits of copulas, not {subject!r}")
-    u = uniform_columns(tables.in_order(x, subject._names, "x"))
+    u = uniform_columns(subject._in_order(x, "x"))
     return u, data.settle_ties(u, {})[0]
 
 

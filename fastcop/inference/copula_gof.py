@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastcop._base import checks, tables
+from fastcop._base import checks
 from fastcop._base.checks import Array, Seed
 from fastcop._base.errors import DataError, warn
 from fastcop._base.results import FitResult, GofResult
@@ -115,7 +115,7 @@ def uniforms_of(fit: FitResult[Any], x: ArrayLike) -> Array:
         )
     if "weights" in options:
         raise ValueError("a weighted fit cannot be tested; test a fit without weights")
-    x, missing = tables.in_order(x, fit.model._names, "x"), options.get("missing", "drop")
+    x, missing = fit.model._in_order(x, "x"), options.get("missing", "drop")
     u = data.read(x, {"method": fit.method, "missing": missing})[0]
     if (len(u), data.count_rows(u, options)) != (fit.model.dim, fit.n_obs) or not math.isclose(
         likelihood(fit.model, u, options), _own_likelihood(fit), rel_tol=1e-5, abs_tol=1e-5
@@ -143,7 +143,7 @@ def fitted(subject: Any, x: ArrayLike, options: dict[str, Any]) -> tuple[FitResu
         raise ValueError("a test of fit takes no weights; leave them out")
     reading = {"method": "mpl", "missing": options.get("missing", "raise")}
     if isinstance(subject, Copula):
-        u = _complete(data.read(tables.in_order(x, subject._names, "x"), reading)[0])
+        u = _complete(data.read(subject._in_order(x, "x"), reading)[0])
         if len(u) != subject.dim:
             raise DataError(f"the copula joins {subject.dim} variables, but x has {len(u)} columns")
         return FitResult(subject, "none", log_likelihood(subject, u), u.shape[1], 0), u

@@ -18,6 +18,7 @@ from fastcop._base.intervals import Interval
 from fastcop._base.results import FitResult
 from fastcop._kernels.inference.resample import pick_rows
 from fastcop._parallel import pool
+from fastcop.copulas.base import Copula
 from fastcop.inference.user_statistic import UserStatistic
 
 
@@ -137,8 +138,11 @@ def bootstrap(
     )
     interval = interval or ("bca" if model is None else "percentile")
     corrected = checks.choice("interval", interval, ("bca", "percentile")) == "bca"
-    names = getattr(model, "names", None)
-    data = np.array(checks.floats("the data", tables.in_order(x, names, "x")), order="C")
+    if isinstance(model, Copula):
+        x = model._in_order(x, "x")
+    else:
+        x = tables.in_order(x, getattr(model, "names", None), "x")
+    data = np.array(checks.floats("the data", x), order="C")
     if data.ndim not in (1, 2) or len(data) < 2 or not data.size:
         raise DataError(f"the data must have shape (n, d) or (n,) with n > 1, not {data.shape}")
     limits.check_table(len(data), data.size // len(data))

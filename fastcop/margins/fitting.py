@@ -121,6 +121,8 @@ def fit(
         by_likelihood = ["ml", "bayes", *["gml"] * (prior is not None)] if "mle" in own else []
         allowed = dict.fromkeys([*own, *by_likelihood])
         checks.choice(f"the method for {family.__name__}", method, allowed)
+    for name in sampling.keys() & {"missing", "weights"}:
+        raise TypeError(f"a margin's fit takes no {name}=; leave out gaps first, or repeat rows")
     for name in sampling:
         if name not in {option.name for option in fields(Sampling)}:
             raise TypeError(f"fit() got an unexpected keyword argument {name!r}")

@@ -84,6 +84,7 @@ def simulated_pairs(
         pair = chosen_pair(names, variables)
         seen, labels = named_columns(table, names, pair), [heading(name, table) for name in pair]
     elif isinstance(model, Copula):
+        table = model._in_order(table, "the table")
         columns = checks.observations(table)
         if len(columns) != model.dim:
             raise DataError(
@@ -172,7 +173,7 @@ def copula_density(
 
     normal = checks.choice("scale", scale, ("normal", "uniform")) == "normal"
     model = pair_copula(copula)
-    columns, names = (None, default_names(2)) if x is None else two_columns(x)
+    columns, names = (None, default_names(2)) if x is None else two_columns(x, model)
     ax, handles = style.axes(ax), []
     if normal:
         handles = _normal_density(ax, model)
@@ -217,7 +218,8 @@ def copula_contours(
     >>> x = fc.Gumbel(2).sample(100, rng=0)
     >>> ax = fc.plots.copula_contours(fc.Gumbel(2), x)
     """
-    model, (columns, names) = pair_copula(copula), two_columns(x)
+    model = pair_copula(copula)
+    columns, names = two_columns(x, model)
     wanted = np.unique([checks.number("a level", v, 0.0, 1.0) for v in np.ravel(levels).tolist()])
     if not len(wanted):
         raise ValueError("levels must hold at least one probability, such as 0.5")

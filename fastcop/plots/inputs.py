@@ -39,8 +39,9 @@ def heading(name: Any, data: Any) -> str:
     return f"{name} ({unit})" if unit else str(name)
 
 
-def two_columns(x: Any) -> tuple[Array, list[str]]:
-    """Return the (2, n) columns of a table, and their names."""
+def two_columns(x: Any, copula: Copula) -> tuple[Array, list[str]]:
+    """Return the (2, n) columns of a table in a copula's order, and their names."""
+    x = copula._in_order(x, "x")
     columns = checks.observations(x, least=3)
     if len(columns) != 2:
         raise DataError(

@@ -6,6 +6,7 @@ with it.
 """
 
 import copy
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,19 +14,23 @@ import numpy as np
 
 from fastcop._base import checks
 from fastcop._base.checks import Array
+from fastcop._base.errors import collecting
 from fastcop._base.roots import solve_falling
 from fastcop._kernels.special.folded import unfold
 from fastcop.copulas.probability import kendall
 from fastcop.margins.base import exceedance_probabilities
 from fastcop.margins.zero_inflated import ZeroInflated
-from fastcop.risk import possible
+from fastcop.risk import masses, possible
 from fastcop.risk.ensemble import Ensemble
-from fastcop.risk.periods import any_exceeds
-from fastcop.risk.query import KENDALL_KINDS, Columns, column_of
+from fastcop.risk.kendall_masses import mass_factor
+from fastcop.risk.periods import any_exceeds, probability, to_period
+from fastcop.risk.query import KENDALL_KINDS, Columns, Query, column_of
 from fastcop.risk.survival_kendall import survival_level
 
 REACH = 20.0
 """The largest offset searched: a variable's odds are then e^20 times another's."""
+_MOST_STEPS = 12
+_OFF = 0.02  # a period that differs by more from the contour's is worth a warning
 _AT_ONCE = 1 << 16  # points; more would leave the cache, and keep Ctrl-C waiting
 _ROUGH = 1e-4  # the quadrature's own estimate of its error, which is far too large
 
@@ -45,6 +50,33 @@ def _folded(y: Array) -> Array:
     return np.copysign(odds / (1.0 + odds), -y)
 
 
+def _as_if_continuous(model: Any, columns: Columns, kind: str, p: float) -> float:
+    """Return the chance, under continuous margins, of the Kendall level whose real chance is p."""
+    from scipy.optimize import brentq
+
+    copula, factor = (
+        Ensemble(model).margin(model.copula, columns),
+        mass_factor(model, columns, kind),
+    )
+
+    def miss(logit: float) -> float:
+        chance = 1.0 / (1.0 + math.exp(-logit))
+        if kind == "kendall":
+            level = unfold(np.array([kendall.kendall_level(copula, chance)]))
+        else:
+            level = np.array([survival_level(copula, chance)])
+        return math.log(chance * factor(level, np.array([chance]))[0][0] / p)
+
+    low = high = math.log(p / (1.0 - p))
+    if abs(miss(low)) < 1e-12:
+        return p
+    for _ in range(_MOST_STEPS):
+        low, high = low - (miss(low) > 0.0), high + (miss(high) < 0.0)
+        if miss(low) <= 0.0 <= miss(high):
+            return 1.0 / (1.0 + math.exp(-brentq(miss, low, high, xtol=1e-4)))
+    raise ValueError("the masses of the margins leave no event with this return period")
+
+
 class Contour:
     """The events of one return period, for each member of an ensemble."""
 
@@ -61,6 +93,8 @@ class Contour:
         p = float(exceedance_probabilities(checks.number("period", period), model.events_per_year))
         # A Kendall contour is an OR contour, and a survival Kendall one an AND contour.
         self._either = kind in ("or", "kendall")
+        if kind in KENDALL_KINDS and masses.massed(model, self.columns):
+            p = _as_if_continuous(model, self.columns, kind, p)
         level = np.full(ensemble.size, p)
         if kind == "kendall":
             level = unfold(-ensemble.each(self.columns, lambda c: kendall.kendall_level(c, p)))
@@ -110,6 +144,18 @@ class Contour:
     def values(self, y: Array) -> Array:
         """Turn logits into values of the variables."""
         return np.stack([self.ensemble.unfold(j, u) for j, u in self._at(y).items()], axis=-1)
+
+    def stray_period(self, y: Array) -> float | None:
+        """Return the period furthest from the contour's, if masses move events at y off it."""
+        model = self.ensemble.model
+        if not masses.massed(model, self.columns):
+            return None
+        values = dict(zip(self.names, self.values(y)[0].T, strict=True))
+        with collecting():
+            p = probability(Ensemble(model), Query.of(model.names, values, self.kind))[0]
+        years = to_period(p, model.events_per_year)
+        worst = float(years[np.abs(np.log(years / self.period)).argmax()])
+        return worst if abs(worst / self.period - 1.0) > _OFF else None
 
     def is_possible(self, y: Array) -> Any:
         """Return whether the events at (B, m, k) logits keep the model's limits."""

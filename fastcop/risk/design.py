@@ -16,9 +16,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def _warn_of_steps(contour: Contour, y: Array) -> None:
+    if (years := contour.stray_period(y)) is not None:
+        warn(
+            f"periods jump past {contour.period:g} years where a margin has a mass, so an event "
+            f"there has one of {years:.3g}; return_period gives each event's own"
+        )
+
+
 def _frame(contour: Contour, y: Array) -> "pd.DataFrame":
     import pandas as pd
 
+    _warn_of_steps(contour, y)
     frame = pd.DataFrame(contour.values(y)[0], columns=contour.names)
     density = np.exp(contour.log_density(y)[0])
     frame.insert(len(contour.names), "density", density, allow_duplicates=True)
@@ -45,6 +54,7 @@ def most_likely(contour: Contour, y: Array) -> DesignEvent:
             "the density grows without limit along this isoline, towards the edge of a margin's "
             "range, so no event on it is the most likely; use design_ensemble"
         )
+    _warn_of_steps(contour, y[:, None])
     if not contour.is_possible(y[:, None]).all():
         warn(
             f"no possible flood has an {contour.kind.upper()} period of {contour.period:g} years "

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -17,13 +16,13 @@ from fastcop._base.errors import DataError, warn
 from fastcop._base.results import Printable
 from fastcop._base.subclasses import require_faithful
 from fastcop._base.text import default_names, listed
-from fastcop._kernels.special.folded import unfold
+from fastcop._kernels.special.folded import between, unfold
 from fastcop._parallel import pool
 from fastcop.copulas.base import Copula
 from fastcop.risk import masses, periods, possible
 from fastcop.risk.ensemble import Ensemble
 from fastcop.risk.query import Query, by_column, column_of
-from fastcop.risk.scipy_margins import as_margin
+from fastcop.risk.scipy_margins import as_margin, comparable
 
 Values = Mapping[str, ArrayLike]
 
@@ -31,6 +30,7 @@ IMPOSSIBLE = ("warn", "redraw", "keep")
 """What simulation can do with floods that break a model's limits."""
 
 _REDRAWS = 100
+_MOST_VARIABLES = 63  # an event's sides are the bits of one integer
 
 
 def _in_order(copula: Copula, names: tuple[str, ...]) -> Copula:
@@ -39,10 +39,15 @@ def _in_order(copula: Copula, names: tuple[str, ...]) -> Copula:
     if not own or own == names:
         return copula
     if (columns := tables.matching(own, names)) is not None:
-        return copula._reordered(columns)
+        if (turned := copula._reordered(columns)) is None:
+            raise ValueError(
+                f"this copula was fitted to {listed(own)} and cannot change their order; give the "
+                "margins in that order"
+            )
+        return turned._labelled(names)
     if not (tables.are_placeholders(own) or tables.are_placeholders(names)):
         clash = f"the copula's variables are {listed(own)}, but the margins are of {listed(names)}"
-        if any(name in own and own[j] != name for j, name in enumerate(names)):
+        if tables.at_odds(own, names):
             raise ValueError(f"{clash}; name the margins as the copula does")
         # Saved models can have such names, and must still open.
         warn(f"{clash}, so they are joined by position; name the margins as the copula does")
@@ -79,10 +84,15 @@ class JointDistribution(Printable):
         if isinstance(margins, Sequence):
             margins = dict(zip(default_names(len(margins)), margins, strict=True))
         named = {str(k): m for k, m in margins.items()} if isinstance(margins, Mapping) else {}
-        if len(named) != copula.dim or copula.dim > 63:
+        if copula.dim > _MOST_VARIABLES:
             raise ValueError(
-                f"margins must be a dict of {copula.dim} distributions (63 at most), one for each "
-                f"of the copula's variables; it holds {len(named)}"
+                f"a joint model has a limit of {_MOST_VARIABLES} variables, not {copula.dim:,}; "
+                "sample the copula, and pass each column through its margin's ppf"
+            )
+        if len(named) != copula.dim:
+            raise ValueError(
+                f"margins must be a dict of {copula.dim} distributions, one for each of the "
+                f"copula's variables; it holds {len(named)}"
             )
         names = tuple(named)
         copula = _in_order(copula, names)
@@ -134,22 +144,29 @@ class JointDistribution(Printable):
         names, values = [self.names[j] for j in given], np.broadcast_arrays(*given.values())
         return possible.holds(possible.among(self.limits, names), names, np.stack(values, -1))[()]
 
-    def _given_uniforms(self, given: Values, n: int) -> tuple[dict[int, Array], dict[int, Array]]:
+    def _given_uniforms(
+        self, given: Values, n: int, rng: Seed
+    ) -> tuple[dict[int, Array], dict[int, Array]]:
         """Check the `given` of `sample`; return n values of each, and their probabilities."""
         ensemble, query = Ensemble(self), Query.of(self.names, given)
         if query.shape not in ((), (1,), (n,)):
             raise ValueError(
                 f"given takes one value or n = {n} for each variable, not {query.shape}"
             )
-        masses.require_no_mass(ensemble, replace(query, given_equal=query.targets))
-        u = {j: unfold(s[0]) for j, s in periods.limits(ensemble, query).items()}
-        for j, each in query.values.items():
+        masses.require_no_mass(self, query.values, "give it alone")
+        values = {j: np.broadcast_to(each, n) for j, each in query.values.items()}
+        u = {j: s[0] for j, s in periods.limits(ensemble, query).items()}
+        for j in masses.massed(self, query.targets):  # a mass holds a whole range of probabilities
+            start = masses.starts_of(ensemble, j, query.values[j])[0]
+            share = np.random.default_rng([checks.random_key(rng) % 2**64, 2]).random(n)
+            u[j] = np.where(start == u[j], u[j], between(start, u[j], share))
+        u = {j: np.broadcast_to(unfold(s), n) for j, s in u.items()}
+        for j, each in values.items():
             for value in each[(u[j] <= 0.0) | (u[j] >= 1.0)]:
                 raise ValueError(
                     f"{self.names[j]} = {value:g} lies at or beyond an end of its margin, so "
                     "nothing follows from it; give a value within the margin's range"
                 )
-        values, u = ({j: np.broadcast_to(v, n) for j, v in d.items()} for d in (query.values, u))
         return values, u
 
     @pool.within_n_jobs
@@ -198,7 +215,7 @@ class JointDistribution(Printable):
         if given is not None and tables.named_columns(given) is None:
             raise ValueError(f"given must be a dict of values by variable, not {given!r}")
         if given is not None and tables.named_columns(given):
-            values, u = self._given_uniforms(given, n)
+            values, u = self._given_uniforms(given, n, rng)
 
         def draw(rows: Any, count: int, seed: Seed, how: str) -> Array:
             options: dict[str, Any] = {"rng": seed, "method": how, "n_jobs": n_jobs}
@@ -306,10 +323,12 @@ class JointDistribution(Printable):
         return functools.partial(type(self), **self._arguments), ()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, JointDistribution) and (self.names, self._arguments) == (
-            other.names,
-            other._arguments,
-        )
+        return isinstance(other, JointDistribution) and self._identity == other._identity
+
+    @property
+    def _identity(self) -> dict[str, Any]:
+        margins = [(name, comparable(margin)) for name, margin in self.margins.items()]
+        return self._arguments | {"margins": margins}
 
     def __hash__(self) -> int:
         return hash((self.copula, self.names))

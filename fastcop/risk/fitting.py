@@ -20,6 +20,7 @@ from fastcop._parallel import pool
 from fastcop.copulas.bivariate import PairFamily
 from fastcop.copulas.fitting.criteria import log_likelihood
 from fastcop.copulas.fitting.ranks import rank_columns
+from fastcop.copulas.fitting.standard_errors import held_by
 from fastcop.copulas.parameters import as_integers
 from fastcop.copulas.rotated import unrotated
 from fastcop.margins.plausible import plausible_margins
@@ -265,7 +266,7 @@ def assemble(
         limits=limits,
     )
     estimators = tuple(map(stand_ins.compiled_estimator, fits))
-    free = _free_parameters(model, fits, options) if method == "ml" else ()
+    free = _free_parameters(model, fits, held_by(options)) if method == "ml" else ()
     refitter = Refitter(model, data.columns, method, estimators, options, free)
     fits.append(copula_fit)
     converged, at_boundary = all(f.converged for f in fits), any(f.at_boundary for f in fits)

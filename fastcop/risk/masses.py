@@ -1,7 +1,8 @@
-"""The copula's part in a joint density where some variables sit on a mass of their margin."""
+"""Values that have a probability of their own, and the joint density where some are such."""
 
 import itertools
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,26 +12,53 @@ from fastcop.copulas.bivariate import unit_rule
 from fastcop.risk.ensemble import Ensemble
 from fastcop.risk.query import Columns, Query
 
+if TYPE_CHECKING:
+    from fastcop.risk.distribution import JointDistribution
+
 _MOST_CORNERS = 10
 _SOBOL_POINTS = 4096
 
 
-def _starts(ensemble: Ensemble, query: Query, j: int) -> Array:
-    """Return the folded P(X_j < x), on the copula's side; it is F(x) where there is no mass."""
-    margin = ensemble.model._kernels[j]
-    below = getattr(margin, "_fold_below", margin._fold)
-    return ensemble.model._signs[j] * below(query.values[j])
+def massed(model: "JointDistribution", columns: Columns) -> Columns:
+    """Return those of some columns whose margins have masses."""
+    return tuple(j for j in columns if hasattr(model._kernels[j], "_fold_below"))
 
 
-def require_no_mass(ensemble: Ensemble, query: Query) -> None:
-    """Refuse to condition on a value that has a probability, as if it had a density."""
-    for j in query.given_equal:
-        ends = Ensemble(ensemble.model).fold(j, query.values[j])[0]
-        for value in query.values[j][_starts(ensemble, query, j) != ends]:
+def starts_of(ensemble: Ensemble, j: int, x: Array) -> Array:
+    """Return the (B, m) folded P(X_j < x), on the copula's side; it is F(x) off the masses."""
+    model = ensemble.model
+    if not massed(model, (j,)):
+        return ensemble.fold(j, x)
+    if type(ensemble) is Ensemble:
+        return model._signs[j] * model._kernels[j]._fold_below(x)[None]
+    on_mass = on_a_mass(model, j, x)
+    return ensemble.fold(j, np.where(on_mass, np.nextafter(x, -np.inf), x))
+
+
+def on_a_mass(model: "JointDistribution", j: int, x: Array) -> Any:
+    """Tell which values of variable j have a probability of their own."""
+    return starts_of(Ensemble(model), j, x)[0] != Ensemble(model).fold(j, x)[0]
+
+
+def require_no_mass(model: "JointDistribution", values: Mapping[int, Array], cure: str) -> None:
+    """Refuse to condition on several exact values if one has a probability."""
+    for j in massed(model, tuple(values)) if len(values) > 1 else ():
+        for value in values[j][on_a_mass(model, j, values[j])]:
             raise ValueError(
-                f"{ensemble.model.names[j]} = {value:g} has a probability of its own, which "
-                "given_equal cannot take; use given or given_below"
+                f"{model.names[j]} = {value:g} has a probability of its own, so no other exact "
+                f"value can be given with it; {cure}"
             )
+
+
+def as_observed(model: "JointDistribution", columns: Columns, u: Array) -> Array:
+    """Move (n, k) folded draws that fall in a mass to the probability of that mass's value."""
+    ensemble, seen = Ensemble(model), u.copy()
+    for j in massed(model, columns):
+        own = seen[:, columns.index(j)]
+        x = ensemble.unfold(j, own[None])[0]
+        found = np.isfinite(x)  # SciPy has no quantile of a count beyond about 1e-16
+        own[:] = np.where(found & on_a_mass(model, j, x), ensemble.fold(j, x)[0], own)
+    return seen
 
 
 def _box_by_corners(ensemble: Ensemble, columns: Columns, a: Array, b: Array) -> Array:
@@ -73,9 +101,9 @@ def copula_logpdf(ensemble: Ensemble, query: Query, rows: Any) -> Array:
     """Return ln c at some rows of a query, averaged over the step of each margin that has one."""
     columns = query.targets
     ends = np.stack([ensemble.fold(j, query.values[j])[0, rows] for j in columns], axis=-1)
-    if not any(hasattr(ensemble.model._kernels[j], "_fold_below") for j in columns):
+    if not massed(ensemble.model, columns):
         return ensemble.logpdf(columns, ends[None])[0]
-    starts = np.stack([_starts(ensemble, query, j)[rows] for j in columns], axis=-1)
+    starts = np.stack([starts_of(ensemble, j, query.values[j])[0, rows] for j in columns], axis=-1)
     patterns, which = np.unique(starts != ends, return_inverse=True, axis=0)
     out = np.empty(len(ends))
     for k, wide in enumerate(patterns):

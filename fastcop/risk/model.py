@@ -76,6 +76,7 @@ class JointModel(JointRating):
         criterion: str = "aic",
         limits: Any = "auto",
         trend: bool | str | Sequence[str] = False,
+        missing: str = "raise",
         margin_options: Mapping[str, Any] | None = None,
         copula_options: Mapping[str, Any] | None = None,
         rng: Seed = 0,
@@ -116,6 +117,9 @@ class JointModel(JointRating):
         trend : bool, str or sequence of str
             Columns that each margin's location follows; True stands for "year". The model is that
             of the last year, with other covariates at their means. See also `VaryingJoint`.
+        missing : {"raise", "drop", "available"}
+            What becomes of rows with NaN. With "available" each margin is fitted to all its
+            values, and the copula to the whole rows.
         margin_options, copula_options : dict, optional
             Keywords for the margins' and the copula's `fit`, such as ``{"method": "lmoments"}``
             and ``{"rotation": 180}``.
@@ -136,7 +140,8 @@ class JointModel(JointRating):
         >>> round(float(fit.model.return_level(100)["peak"]), -2)
         10600.0
         """
-        data = read_table(table, variables, events_per_year, reverse, others=trend_names(trend))
+        others = trend_names(trend)
+        data = read_table(table, variables, events_per_year, reverse, 2, others, missing)
         options = (dict(margin_options or {}), dict(copula_options or {}))
         recipe = Recipe(copula, margins, method, criterion, *options, rng, n_jobs, limits)
         return recipe.of_table(table, trend).fit(data, cls)._announced()

@@ -1,6 +1,7 @@
 """The probability of each kind of event, for every member of an ensemble."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from fastcop.copulas.base import Copula
 from fastcop.copulas.probability import kendall
 from fastcop.copulas.probability.importance import SILENT_ERROR
 from fastcop.copulas.vine.columns import conditional
+from fastcop.risk import masses
 from fastcop.risk.ensemble import Ensemble, Replicates, margin_of
-from fastcop.risk.masses import require_no_mass
+from fastcop.risk.kendall_masses import mass_factor
 from fastcop.risk.query import KENDALL_KINDS, Columns, Query
 from fastcop.risk.survival_kendall import survival_tail
 
@@ -38,7 +40,8 @@ def critical_level(ensemble: Ensemble, u: Limits, columns: Columns, kind: str) -
     return ensemble.orthant(u, columns)
 
 
-def _kendall(ensemble: Ensemble, u: Limits, columns: Columns, kind: str) -> Array:
+def _kendall(ensemble: Ensemble, u: Limits, columns: Columns, kind: str) -> tuple[Array, Any]:
+    """Return the chance of passing a critical level with continuous margins, and its error."""
     levels = critical_level(ensemble, u, columns, kind)
     many = isinstance(ensemble, Replicates)
     if (
@@ -48,11 +51,25 @@ def _kendall(ensemble: Ensemble, u: Limits, columns: Columns, kind: str) -> Arra
     ):
         return kendall.kendall_sf_replicates(
             ensemble.model.copula, ensemble.thetas, levels, ensemble.n_jobs
-        )
+        ), 0.0
     tail = partial(kendall.kendall_sf if kind == "kendall" else survival_tail, rough=many)
     values, errors = ensemble.each(columns, tail, levels).transpose(1, 0, 2)
-    worst = float(np.max(errors / np.maximum(values, 1e-300), initial=0.0))
-    if worst > SILENT_ERROR and not many:
+    return values, errors / np.maximum(values, 1e-300)
+
+
+def _kendall_probability(ensemble: Ensemble, u: Limits, query: Query) -> Array:
+    columns, kind = query.targets, query.kind
+    values, error = _kendall(ensemble, u, columns, kind)
+    if masses.massed(ensemble.model, columns):  # replicates borrow the fitted model's factor
+        fitted = Ensemble(ensemble.model, ensemble.n_jobs)
+        at = limits(fitted, query)
+        plain = values if type(ensemble) is Ensemble else _kendall(fitted, at, columns, kind)[0]
+        levels = unfold(critical_level(fitted, at, columns, kind))
+        factor, more = mass_factor(ensemble.model, columns, kind)(levels[0], plain[0])
+        values, error = np.minimum(values * factor, 1.0), np.hypot(error, more)
+    if (worst := np.max(error, initial=0.0)) > SILENT_ERROR and not isinstance(
+        ensemble, Replicates
+    ):
         warn(f"this Kendall period was simulated, with a Monte Carlo error of {worst:.2%}")
     return values
 
@@ -108,14 +125,36 @@ def _by_density(
     return ensemble.each(columns, share, np.stack([u[j] for j in columns], axis=-1))
 
 
-def _orthant_given(
-    ensemble: Ensemble, u: Limits, above: Columns, below: Columns, equal: Columns
+def _across_mass(
+    ensemble: Ensemble, u: Limits, above: Columns, below: Columns, j: int, start: Array
 ) -> Array:
-    if not equal:
+    """Return P(the orthant | U_j lies between `start` and u_j)."""
+    ends = u | {j: start}, u
+    high = unfold(start) + unfold(u[j]) > 1.0  # counted from the nearer end, the terms cancel least
+    upper = np.subtract(*(ensemble.orthant(end, (*above, j), below) for end in ends))
+    lower = np.subtract(*(ensemble.orthant(end, above, (*below, j)) for end in ends))
+    width = np.where(high, unfold(-start) - unfold(-u[j]), unfold(start) - unfold(u[j]))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.abs(np.where(high, upper, lower) / width)
+
+
+def _orthant_given(
+    ensemble: Ensemble, u: Limits, above: Columns, below: Columns, query: Query
+) -> Array:
+    """Return the probability of an orthant, given the query's exact values."""
+    if not (equal := query.given_equal):
         return ensemble.orthant(u, above, below)
-    if len(equal) == 1:
-        return _slope(ensemble, u, above, below, equal[0])
-    return _by_density(ensemble, u, above, below, equal)
+    ends = np.any([unfold(u[j]) * unfold(-u[j]) == 0.0 for j in equal], axis=0)
+    inside = u | {j: np.where(ends, 0.5, u[j]) for j in equal}
+    if len(equal) > 1:
+        return np.where(ends, np.nan, _by_density(ensemble, inside, above, below, equal))
+    (j,), found = equal, np.full(ends.shape, np.nan)
+    if not (on_mass := masses.on_a_mass(ensemble.model, j, query.values[j])).all():
+        found = np.where(ends, np.nan, _slope(ensemble, inside, above, below, j))
+    if on_mass.any():
+        start = masses.starts_of(ensemble, j, query.values[j])
+        found = np.where(on_mass, _across_mass(ensemble, u, above, below, j, start), found)
+    return found
 
 
 def limits(ensemble: Ensemble, query: Query) -> Limits:
@@ -127,21 +166,20 @@ def probability(ensemble: Ensemble, query: Query) -> Array:
     """Return the (B, m) values p with return period 1 / (rate p); NaN for a null condition."""
     u = limits(ensemble, query)
     if query.kind in KENDALL_KINDS:
-        return _kendall(ensemble, u, query.targets, query.kind)
+        return _kendall_probability(ensemble, u, query)
     equal = query.given_equal
-    require_no_mass(ensemble, query)
+    exact = {j: query.values[j] for j in equal}
+    masses.require_no_mass(ensemble.model, exact, "use given or given_below")
     if isinstance(ensemble, Replicates) and query.kind != "shiau":
         # A refitted margin may end short of a condition, which is then taken at that end.
         for j in query.given + query.given_below + equal:
             u[j] = np.where(u[j] == 0.0, np.copysign(_END, u[j]), u[j])
-    impossible = np.any([unfold(u[j]) * unfold(-u[j]) == 0.0 for j in equal], axis=0)
-    u |= {j: np.where(impossible, 0.5, u[j]) for j in equal}
-    joint = np.sum([_orthant_given(ensemble, u, *term, equal) for term in query.terms()], axis=0)
+    joint = np.sum([_orthant_given(ensemble, u, *term, query) for term in query.terms()], axis=0)
     if query.given + query.given_below:
-        condition = _orthant_given(ensemble, u, query.given, query.given_below, equal)
+        condition = _orthant_given(ensemble, u, query.given, query.given_below, query)
         with np.errstate(invalid="ignore", divide="ignore"):
             joint = joint * condition if query.kind == "shiau" else joint / condition
-    return np.where(impossible, np.nan, np.minimum(joint, 1.0))
+    return np.minimum(joint, 1.0)
 
 
 def to_period(p: Array, events_per_year: float) -> Array:

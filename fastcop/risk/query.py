@@ -74,7 +74,7 @@ def column_of(names: Sequence[str], name: Any) -> int:
 
 def by_column(names: Sequence[str], x: Any, what: str) -> dict[int, Array]:
     """Read values given by name, or as an array with one column for each variable."""
-    if (named := tables.named_columns(x)) is not None:
+    if (named := tables.columns_for(x, names)) is not None:
         pairs = [(column_of(names, key), value) for key, value in named.items()]
         values = {j: checks.floats(f"{what}[{names[j]!r}]", value) for j, value in pairs}
     else:

@@ -75,7 +75,8 @@ class Recipe:
         """Return each variable's fit or selection, and their warnings."""
         wanted, results, notes = self._wanted(data), {}, []
         over = self.peak_threshold is not None or data.events_per_year > 1.0
-        for name, x in zip(data.names, data.columns, strict=True):
+        for j, name in enumerate(data.names):
+            x, rows = data.for_margin(j)
             try:
                 with collecting():
                     results[name] = fit_margin(
@@ -86,7 +87,7 @@ class Recipe:
                         over_threshold=over and name.lower() == "peak",
                         threshold=self.peak_threshold,
                         criterion=self.criterion if self.criterion in CRITERIA else "aic",
-                        trend=self.trend,
+                        trend=self.trend and {k: values[rows] for k, values in self.trend.items()},
                         rng=self.rng,
                         n_jobs=self.n_jobs,
                     )

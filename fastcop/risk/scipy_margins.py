@@ -14,6 +14,7 @@ from fastcop.margins import Margin
 
 _FROZEN = ("cdf", "sf", "ppf", "isf")
 _NEW_STYLE = ("cdf", "ccdf", "icdf", "iccdf")
+_LEVELS = np.array([1e-9, 1e-4, *np.linspace(0.01, 0.99, 15), 1.0 - 1e-4, 1.0 - 1e-9])
 
 
 def _in_pieces(method: Any, x: Any) -> Any:
@@ -54,8 +55,10 @@ class _Discrete(_Continuous):
 def _is_discrete(distribution: Any) -> bool:
     if not hasattr(distribution, "logpmf"):
         return False
-    # A new-style distribution has both methods, whichever kind it is.
-    return not hasattr(distribution, "logpdf") or distribution.pmf(distribution.median()) > 0
+    if not hasattr(distribution, "logpdf"):
+        return True
+    # A new-style distribution has both methods, but a transformed one's `pmf` never returns.
+    return any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).__mro__)
 
 
 def as_margin(name: str, distribution: Any) -> Any:
@@ -81,3 +84,13 @@ def as_margin(name: str, distribution: Any) -> Any:
     if _is_discrete(distribution):
         return _Discrete(distribution, methods, "logpmf")
     return _Continuous(distribution, methods, "logpdf")
+
+
+def comparable(distribution: Any) -> Any:
+    """Return what == should compare, since SciPy's own distributions equal only themselves."""
+    frozen = getattr(distribution, "dist", distribution)
+    if not type(frozen).__module__.startswith("scipy.stats."):
+        return distribution
+    margin = as_margin("", distribution)
+    x = margin.ppf(_LEVELS)
+    return type(frozen), x.tobytes(), margin.cdf(x).tobytes()

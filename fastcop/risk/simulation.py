@@ -17,7 +17,7 @@ from fastcop._parallel import pool
 from fastcop.copulas import engine
 from fastcop.copulas.base import ALL, Copula
 from fastcop.copulas.probability.importance import estimate_orthant
-from fastcop.risk import periods, possible
+from fastcop.risk import masses, periods, possible
 from fastcop.risk.ensemble import Ensemble, margin_of
 from fastcop.risk.intervals import Estimate
 from fastcop.risk.query import KENDALL_KINDS, Columns, Query, mask
@@ -46,17 +46,22 @@ def _count_orthants(
 
 
 def _count_levels(
-    copula: Copula, survival: bool, levels: Array, key: int, start: int, stop: int
+    model: "JointRating", query: Query, levels: Array, key: int, start: int, stop: int
 ) -> Any:
     """Count the draws beyond critical levels of the cdf, or of the survival function."""
-    counts = np.zeros((len(levels), 2), dtype=np.int64)
+    counts, survival = np.zeros((len(levels), 2), dtype=np.int64), query.kind != "kendall"
+    copula = Ensemble(model).margin(model.copula, query.targets)
+    stepped = bool(masses.massed(model, query.targets))
+    if stepped:  # a draw that equals the event must not pass it by rounding
+        levels = levels + (-1e-9 if survival else 1e-9) * np.minimum(levels, 1.0 - levels)
     for first in range(start, stop, _CHUNK):
         u = draws(copula, key, first, min(stop, first + _CHUNK))
+        u = masses.as_observed(model, query.targets, u) if stepped else u
         counts[:, 1] += len(u)
         if survival:
             values = -copula._orthant(u, ALL, 1)
         else:  # C(u) <= min(u) rules most draws out for free
-            values = copula._orthant(u[u.min(axis=1) > levels.min(initial=1.0)], 0, 1)
+            values = copula._orthant(u[unfold(u).min(axis=1) > levels.min(initial=1.0)], 0, 1)
         counts[:, 0] += len(values) - np.searchsorted(
             np.sort(values), -levels if survival else levels, "right"
         )
@@ -147,7 +152,7 @@ def by_counting(
         raise ValueError("counting Kendall events needs an exact cdf; use return_period")
     u = periods.limits(ensemble, query)
     levels = unfold(periods.critical_level(ensemble, u, query.targets, query.kind)[0])
-    task = functools.partial(_count_levels, copula, query.kind != "kendall", levels, key)
+    task = functools.partial(_count_levels, model, query, levels, key)
     return from_counts(model, _stream(task, n, n_jobs), n, query.shape)
 
 

@@ -17,22 +17,35 @@ _WIDE = 2.5
 
 
 @functools.lru_cache(maxsize=8)
-def _weighted_values(copula: Copula, size: int) -> tuple[Array, Array]:
-    """Return S(U) and its weights; three in four Rosenblatt scores are spread into the tails."""
-    if not copula._has_orthant:
-        raise ValueError(
-            f"survival Kendall periods need an exact sf, which {type(copula).__name__} has in "
-            "three dimensions at most; choose fewer variables"
-        )
+def weighted_draws(copula: Copula, size: int) -> tuple[Array, Array]:
+    """Return folded draws and their (repeats, size) weights; most are spread into the tails."""
     z = np.array([sobol_scores(copula.dim, size, 0, batch).T for batch in range(_REPEATS)])
     z[:, size // 4 :] *= _WIDE
     log_ratio = 0.5 * (1.0 - _WIDE**-2) * (z * z).sum(axis=2) - copula.dim * math.log(_WIDE)
     w = np.empty(z.shape)
     normal_cdfs(np.ascontiguousarray(z), w, z.size)
-    u, code = copula._evaluate("inverse", w.reshape(-1, copula.dim)), copula._program("orthant")
-    values = engine.orthant(code, copula._prepare(code), u, ALL, 1e-12, None)
-    values[np.isnan(values)] = copula._orthant(u[np.isnan(values)], ALL)
-    return values.reshape(_REPEATS, size), 1.0 / (size * (0.25 + 0.75 * np.exp(log_ratio)))
+    u = copula._evaluate("inverse", w.reshape(-1, copula.dim))
+    return u, 1.0 / (size * (0.25 + 0.75 * np.exp(log_ratio)))
+
+
+def orthants(copula: Copula, u: Array, above: int) -> Array:
+    """Return the orthants of many draws, to an absolute error that does not change their order."""
+    code = copula._program("orthant")
+    values = engine.orthant(code, copula._prepare(code), u, above, 1e-12, None)
+    values[np.isnan(values)] = copula._orthant(u[np.isnan(values)], above)
+    return values
+
+
+@functools.lru_cache(maxsize=8)
+def _weighted_values(copula: Copula, size: int) -> tuple[Array, Array]:
+    """Return S(U) and its weights."""
+    if not copula._has_orthant:
+        raise ValueError(
+            f"survival Kendall periods need an exact sf, which {type(copula).__name__} has in "
+            "three dimensions at most; choose fewer variables"
+        )
+    u, weights = weighted_draws(copula, size)
+    return orthants(copula, u, ALL).reshape(weights.shape), weights
 
 
 def survival_tail(copula: Copula, t: Array, rough: bool = False) -> tuple[Array, Array]:

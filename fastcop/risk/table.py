@@ -11,6 +11,7 @@ from fastcop._base.checks import Array
 from fastcop._base.errors import DataError
 from fastcop._base.text import default_names
 from fastcop.copulas.fitting.estimation import FEWEST_ROWS
+from fastcop.copulas.fitting.rows import MISSING, read_rows
 from fastcop.risk.query import column_of
 
 _LABELS = ("year", "start", "end", "peak_date")
@@ -24,6 +25,17 @@ class Events:
     columns: Array
     events_per_year: float
     reverse: tuple[str, ...]
+    with_gaps: Array | None = None
+    """All the table's rows, if `columns` holds only those without a gap."""
+    missing: str = "raise"
+
+    def for_margin(self, j: int) -> tuple[Array, Any]:
+        """Return the values that a variable's margin is fitted to, and their rows in the table."""
+        if self.with_gaps is None:
+            return self.columns[j], slice(None)
+        known = ~np.isnan(self.with_gaps)
+        rows = known[j] if self.missing == "available" else known.all(axis=0)
+        return self.with_gaps[j, rows], rows
 
     @property
     def signs(self) -> Array:
@@ -50,11 +62,13 @@ def read_table(
     reverse: Iterable[str] = (),
     least: int = 2,
     others: Sequence[str] = (),
+    missing: str = "raise",
 ) -> Events:
     """Check a table with named columns, or an array, of at `least` so many variables."""
     if (columns := tables.named_columns(table)) is None:
-        array = checks.observations(table, least=FEWEST_ROWS)
-        columns = dict(zip(default_names(len(array)), array, strict=True))
+        array = checks.floats("the data", table)
+        checks.observations(np.nan_to_num(array), least=FEWEST_ROWS, varying=False)
+        columns = dict(zip(default_names(array.shape[1]), array.T, strict=True))
     if variables is None:
         variables = [name for name in variable_names(columns) if name not in others]
     names = tuple(checks.choice("a variable", name, columns) for name in variables)
@@ -63,10 +77,15 @@ def read_table(
     arrays = [checks.floats(f"column {name!r}", columns[name]) for name in names]
     if any(array.shape != arrays[0].shape or array.ndim != 1 for array in arrays):
         raise DataError("the columns must have distinct names and one length")
-    data = checks.observations(np.column_stack(arrays), least=FEWEST_ROWS, names=names)
+    every = np.array(arrays)
+    # The copula needs whole rows, whatever the margins take.
+    dropping = "raise" if checks.choice("missing", missing, MISSING) == "raise" else "drop"
+    data = read_rows(dict(zip(names, every, strict=True)), dropping, None, FEWEST_ROWS)[0]
+    with_gaps = None if data.shape == every.shape else every
     rate = events_per_year
     if rate is None:
         rate = (labels.rate_of(table) or labels.Rate(1.0)).settled()
     low = [reverse] if isinstance(reverse, str) else reverse
     reversed_ = tuple(names[column_of(names, name)] for name in low)
-    return Events(names, data, checks.number("events_per_year", rate, 0.0), reversed_)
+    rate = checks.number("events_per_year", rate, 0.0)
+    return Events(names, data, rate, reversed_, with_gaps, missing)

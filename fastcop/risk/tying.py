@@ -45,8 +45,12 @@ def tie(data: Events, margins: Mapping[str, Any]) -> tuple[Events, dict[str, Any
     """Return the table as the copula sees it, and each margin's result tied to its column."""
     columns, tied = [], {}
     for name, x in zip(data.names, data.columns, strict=True):
+        tied[name], seen = margins[name], x
+        # A margin without kernels draws its own replicates, from however many values it saw.
+        model = getattr(tied[name], "best", tied[name]).model
         try:
-            tied[name], seen = tied_to_column(margins[name], x)
+            if data.with_gaps is None or getattr(model, "_compiled", True):
+                tied[name], seen = tied_to_column(margins[name], x)
         except DataError as error:
             raise DataError(f"{name}: {error}") from None
         columns.append(seen)

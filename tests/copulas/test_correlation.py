@@ -5,6 +5,7 @@ import tracemalloc
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
@@ -258,3 +259,62 @@ def test_a_few_rows_get_the_values_that_they_have_among_many(dim, df):
     for n in (1, 3, 11):
         assert np.array_equal(copula.sample(n, rng=0), many[:n])
         assert np.array_equal(copula.logpdf(many[:n]), copula.logpdf(many)[:n])
+
+
+@pytest.mark.parametrize("method", ["mpl", "itau"])
+@pytest.mark.parametrize("family", [fc.Gaussian, fc.StudentT])
+def test_a_pair_holds_its_loadings_and_has_no_structure(family, method):
+    x = fc.StudentT(0.7, 4).sample(300, rng=0)
+    held = {"loadings": [0.5, 0.5], "method": method}
+    assert family.fit(x, **held).model == family.fit(x, corr=0.25, method=method).model
+    assert family.fit_many(x[None], **held).params["corr"] == [0.25]
+    assert set(family.fit(x, **held).bootstrap(20, rng=0).params["corr"]) == {0.25}
+    assert (
+        family.fit(x, structure="factor", method=method).model == family.fit(x, method=method).model
+    )
+
+
+def test_a_joint_likelihood_holds_loadings_too():
+    z = stats.norm.ppf(fc.Gaussian(0.6, dim=3).sample(300, rng=0))
+    options = {"copula_options": {"loadings": [0.8, 0.6, 0.3]}, "margins": "normal", "method": "ml"}
+    fit = fc.JointModel.fit(z, copula=fc.Gaussian, **options)
+    assert fit.model.copula.loadings.ravel().tolist() == [0.8, 0.6, 0.3]
+
+
+def test_held_correlations_are_matched_to_the_columns_by_name():
+    loadings = pd.Series([0.9, 0.8, -0.3], list("abc"))
+    truth = fc.StudentT.factor(loadings, 5)
+    x = pd.DataFrame(truth.sample(300, rng=0), columns=loadings.index)
+    corr, right = (
+        pd.DataFrame(truth.corr, x.columns, x.columns),
+        fc.StudentT.fit(x, corr=truth.corr),
+    )
+    for held in ({"corr": corr}, {"loadings": loadings}):
+        assert fc.StudentT.fit(x[list("cab")], **held).loglik == pytest.approx(right.loglik)
+        with pytest.raises(fc.DataError, match="labels"):
+            fc.StudentT.fit(x.set_axis(list("baz"), axis=1), **held)
+
+
+def test_a_factor_fit_names_what_went_wrong():
+    x = fc.Gaussian([[1, -0.8, -0.8], [-0.8, 1, 0.4], [-0.8, 0.4, 1]]).sample(500, rng=0)
+    with pytest.warns(fc.FastcopWarning, match="leaves column 0 no noise"):
+        assert fc.Gaussian.fit(x, structure="factor").converged
+    loadings = np.random.default_rng(0).uniform(0.1, 0.6, (300, 2))
+    x = fc.StudentT.factor(loadings, 5).sample(15, rng=0)
+    with pytest.warns(fc.FastcopWarning, match="15 rows are too few"):
+        assert not fc.StudentT.fit(x, structure="factor", n_factors=2, df=2).converged
+
+
+def test_a_wide_fit_prints_at_once_and_has_the_error_of_its_spread():
+    truth = fc.Gaussian(0.3, dim=600, structure="exchangeable")
+    x = truth.sample(300 * 100, rng=0).reshape(300, 100, 600)
+    fit = fc.Gaussian.fit(x[0], structure="exchangeable")
+    assert "standard errors" not in str(fit) and "stderr" not in vars(fit)
+    spread = fc.Gaussian.fit_many(x, structure="exchangeable").params["corr"].std()
+    assert fit.stderr["corr"] == pytest.approx(spread, rel=0.15)
+    assert "standard errors" in str(fit)
+
+
+def test_a_long_series_is_not_spread_into_a_matrix_to_condition_on_its_end():
+    with pytest.raises(ValueError, match="condition on the first ones"):
+        fc.Gaussian(0.7, dim=10_000, structure="ar1").sample_conditional(2, {9999: 0.9})

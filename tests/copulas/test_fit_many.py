@@ -78,3 +78,12 @@ def test_a_faulty_sample_is_named():
     x[2, :, 0] = 0.5
     with pytest.raises(fc.DataError, match="sample 2, column 0 is constant"):
         fc.Frank.fit_many(x, ties="average")
+
+
+def test_bic_counts_rows_as_a_single_fit_does():
+    x = fc.Gumbel(2).sample(200, rng=0).reshape(2, 100, 2)
+    gaps = x.copy()
+    gaps[1, :30, 0] = np.nan
+    for data, options in ((x, {"weights": np.arange(1, 101)}), (gaps, {"missing": "drop"})):
+        each = [fc.Gumbel.fit(sample, **options).bic for sample in data]
+        assert fc.Gumbel.fit_many(data, **options).bic == pytest.approx(each)

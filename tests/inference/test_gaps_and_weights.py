@@ -4,6 +4,7 @@ import pytest
 from scipy import optimize, stats
 
 import fastcop as fc
+from fastcop._base.errors import collecting
 
 pytestmark = pytest.mark.filterwarnings("error::fastcop.FastcopWarning")
 
@@ -53,7 +54,8 @@ def test_a_weighted_fit_maximises_the_weighted_sum():
 def test_weights_act_as_repeated_rows_and_only_their_ratios_matter(fit):
     weighted = fit(X, weights=COUNTS)
     repeated = fit(np.repeat(X, COUNTS, axis=0), ties="average")
-    assert np.allclose(weighted.model._theta, repeated.model._theta, rtol=0.015)
+    rtol = 3e-3 if fit in (fc.Gumbel.fit, fc.Gaussian.fit) else 1e-7  # those go by pairs
+    assert np.allclose(weighted.model._theta, repeated.model._theta, rtol=rtol)
     assert np.allclose(fit(X, weights=1e-9 * COUNTS).model._theta, weighted.model._theta)
     assert fit(X, weights=np.full(len(X), 3.0)).model == fit(X).model
     assert fit(X, weights=COUNTS > 0).model == fit(X[COUNTS > 0]).model
@@ -223,3 +225,35 @@ def test_the_kendall_criterion_takes_weights_and_gaps(x):
     gaps[np.arange(len(x)), np.arange(len(x)) % 3] = np.nan
     with pytest.raises(fc.DataError, match="5 rows without a gap"):
         scores(gaps, missing="available")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"margins": "gumbel"}, {"margins": "auto"}, {"margins": "empirical"}, {"trend": True}],
+    ids=str,
+)
+def test_a_joint_model_takes_gaps(options):
+    def fit(table, **more):
+        with collecting():
+            return fc.JointModel.fit(
+                table, copula=fc.Gumbel, **{"margins": "gumbel"} | options, **more
+            )
+
+    table = pd.DataFrame(-np.log(-np.log(GAPS[:100, :2])), columns=["a", "b"])
+    table["year"] = np.arange(1901, 2001)
+    with pytest.raises(fc.DataError, match=r"column 'a'.*missing='drop'"):
+        fit(table)
+    whole, available = fit(table.dropna()), fit(table, missing="available")
+    assert fit(table, missing="drop").model == whole.model
+    assert available.model.copula.theta == pytest.approx(whole.model.copula.theta, rel=0.05)
+    alone = fit(table.assign(b=table["a"] + X[:100, 2]).dropna())
+    assert available.model.margins["a"] == alone.model.margins["a"] != whole.model.margins["a"]
+    low, high = available.bootstrap(200, rng=0).return_period_interval([1.5, 1.5])
+    assert low < available.model.return_period([1.5, 1.5]) < high
+
+
+def test_a_bin_of_a_vine_that_lies_within_a_tie_is_refused():
+    vine = fc.Vine.dvine([[fc.Gumbel(2), fc.Gumbel(2)], [fc.Frank(5)]])
+    x = np.maximum(vine.sample(500, rng=0), 0.6)
+    with pytest.raises(fc.DataError, match="breaks outside the ties"):
+        fc.Vine.fit(x, families=["gumbel", "frank"], structure=vine, bins=2, ties="interval")

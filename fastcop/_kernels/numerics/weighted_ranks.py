@@ -6,12 +6,32 @@ from fastcop._kernels.numerics.ranks import integer_ranks, sort
 from fastcop._kernels.runtime.jit import Doubles, allow_interrupt_at, kernel
 from fastcop._kernels.runtime.memory import at, fill, heap, heap_longs, location, release
 
+_MOST_FOR_SMALLEST, _MOST_FOR_ANY = 10, 1e4  # the counts that weights are taken for
+
+
+@kernel
+def _rows_counted(shares: Doubles, whole: float, m: int) -> int:
+    """Return the sum of the smallest counts that have the ratios of m weights; else m."""
+    least = math.inf
+    for i in range(m):
+        least = min(least, shares[i]) if shares[i] > 0.0 else least
+    for smallest in range(1, _MOST_FOR_SMALLEST + 1):
+        unit, i = least / smallest, 0
+        while i < m and shares[i] < _MOST_FOR_ANY * unit:
+            if abs(shares[i] / unit - math.floor(shares[i] / unit + 0.5)) > 1e-7:
+                break
+            i += 1
+        if i == m:
+            return int(whole / unit + 0.5)
+    return m
+
 
 @kernel
 def weighted_ranks(x: Doubles, weights: Doubles, out: Doubles, n: int) -> None:
     """Write rank / (m + 1) among the m values present, a row counting as its share of the weight.
 
-    Equal values get their average rank, and NaN stays. `weights` may be null, and `out` may be `x`.
+    Equal values get their average rank, and NaN stays. Weights in the ratios of small counts give
+    the ranks of repeated rows. `weights` may be null, and `out` may be `x`.
     """
     values, rows = heap(3 * n), heap_longs(2 * n)
     present, shares, order, m, whole = at(values, n), at(values, 2 * n), at(rows, n), 0, 0.0
@@ -21,14 +41,14 @@ def weighted_ranks(x: Doubles, weights: Doubles, out: Doubles, n: int) -> None:
             present[m], rows[m], shares[m] = x[i], i, weights[i] if location(weights) else 1.0
             m, whole = m + 1, whole + shares[m]
     sort(present, values, order, m)
-    start, before = 0, 0.0
+    start, before, size = 0, 0.0, _rows_counted(shares, whole, m) if location(weights) else m
     while start < m:
         end, after = start, before
         while end < m and values[end] == values[start]:
             end, after = end + 1, after + shares[order[end]]
         for k in range(start, end):
             allow_interrupt_at(k)
-            out[rows[order[k]]] = 0.5 * ((before + after) * (m / whole) + 1.0) / (m + 1)
+            out[rows[order[k]]] = 0.5 * ((before + after) * (size / whole) + 1.0) / (size + 1)
         start, before = end, after
     release(values)
     release(rows)

@@ -238,6 +238,11 @@ class Autoregressive(Exchangeable):
         gaps = np.diff(columns)
         if (gaps == gaps[0]).all():
             return self.value ** abs(int(gaps[0])), self.structure
+        if len(columns) > LARGEST_FULL:
+            raise ValueError(
+                f"AR(1) variables in this order need a full matrix, which has a limit of "
+                f"{LARGEST_FULL} variables; condition on the first ones, or use a shorter series"
+            )
         return super(Exchangeable, self).margin(columns)
 
 

@@ -11,8 +11,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastcop._base import checks
+from fastcop._base import checks, tables
 from fastcop._base.checks import Array
+from fastcop._base.errors import DataError
 from fastcop._base.results import FitResult
 from fastcop._base.status import FAILED
 from fastcop._kernels.copulas import program
@@ -24,8 +25,9 @@ from fastcop.copulas import engine
 from fastcop.copulas.base import Copula
 from fastcop.copulas.bivariate import PairFamily
 from fastcop.copulas.engine import Code, Job
-from fastcop.copulas.families.correlation import Correlation, structure_named, symmetric
+from fastcop.copulas.families.correlation import Correlation, Factor, structure_named, symmetric
 from fastcop.copulas.fitting.criteria import INVERSIONS, log_likelihood, rough_tau
+from fastcop.copulas.fitting.flags import has_collapsed
 from fastcop.copulas.internal import ALL
 from fastcop.copulas.parameters import Parameter, as_integers
 from fastcop.copulas.probability import normal_orthants
@@ -117,6 +119,20 @@ class Elliptical(PairFamily):
 
     def _margin(self, columns: Sequence[int]) -> Copula:
         return self._rebuilt(*self._correlation.margin(columns), len(columns), self._shape)
+
+    @property
+    def _is_exchangeable(self) -> bool:
+        return self.dim == 2 or self.structure == "exchangeable"
+
+    def _reordered(self, columns: Sequence[int]) -> Copula:
+        return self._margin(columns)
+
+    def _labelled_as(self, given: Any) -> Self:
+        """Take the names of a user's labelled matrix, or of the rows of labelled loadings."""
+        if self.dim > 2 and not isinstance(given, np.ndarray):
+            by_rows = self.structure == "factor"
+            self._labelled(tables.row_names(given) if by_rows else tables.column_names(given))
+        return self
 
     def _describe(self, digits: int | None) -> str:
         count, (name, value), *shape = len(self._correlation.theta), *self.params.items()
@@ -294,7 +310,9 @@ class Elliptical(PairFamily):
             status = program.refit(code, u, u.shape[1], theta)
             found = type(first)(theta[: len(start)], model.dim)
             shape = theta[len(start) :].tolist()
-            fits.append((cls._around(found if held else found.identified(), *shape), status))
+            fitted = cls._around(found if held else found.identified(), *shape)
+            collapsed = status and not held and has_collapsed(fitted, u.shape[1])
+            fits.append((fitted, FAILED if collapsed else status))
         if len(fits) == 1:
             return fits[0]
         return max(fits, key=lambda one: (one[1] != FAILED, log_likelihood(one[0], u)))
@@ -303,11 +321,36 @@ class Elliptical(PairFamily):
     def _fit(
         cls, u: Array, options: Mapping[str, Any], rotation: int, names: Sequence[str] | None
     ) -> FitResult[Any]:
+        options = _for_columns(options, len(u), names)
         result = super()._fit(u, options, rotation, names)
         if not options.keys() & _HELD:
             return result
         free = [p for p in cls._parameters[1:] if p.name not in options]
         return dataclasses.replace(result, n_params=len(free))
+
+
+def _for_columns(
+    options: Mapping[str, Any], dim: int, names: Sequence[str] | None
+) -> Mapping[str, Any]:
+    """Put held correlations in the order of the data's columns; a pair has no structure."""
+    if len(options) == 1:
+        return options
+    settled = dict(options)
+    for key in options.keys() & _HELD if names else ():
+        own = (tables.column_names if key == "corr" else tables.row_names)(options[key])
+        if names and own and (order := tables.matching(own, names)):
+            values = checks.floats(key, options[key])[order]
+            settled[key] = values[:, order] if key == "corr" else values
+        elif names and own and tables.at_odds(own, names):
+            raise DataError(f"the labels of {key} are not the columns of the data; rename them")
+    if (
+        dim == 2
+        and settled.get("structure", "factor" if "loadings" in settled else None) == "factor"
+    ):
+        settled = {k: v for k, v in settled.items() if k not in ("structure", "n_factors")}
+        if "loadings" in settled:
+            settled["corr"] = Factor.checked(settled.pop("loadings"), 2).value
+    return settled
 
 
 def checked_measure(name: str, values: ArrayLike) -> Array:

@@ -58,6 +58,7 @@ class Gaussian(Elliptical):
         self, corr: ArrayLike, dim: int | None = None, *, structure: str | None = None
     ) -> None:
         super().__init__(structure_named(structure).checked(corr, dim))
+        self._labelled_as(corr)
 
     @classmethod
     def factor(cls, loadings: ArrayLike) -> Self:
@@ -98,9 +99,9 @@ class Gaussian(Elliptical):
     @classmethod
     def from_tau(cls, tau: ArrayLike, *, dim: int | None = None) -> Self:
         """Return the copula with corr = sin(pi tau / 2), for a number or a matrix."""
-        return cls(np.sin(np.pi * checked_measure("tau", tau) / 2.0), dim)
+        return cls(np.sin(np.pi * checked_measure("tau", tau) / 2.0), dim)._labelled_as(tau)
 
     @classmethod
     def from_rho(cls, rho: ArrayLike, *, dim: int | None = None) -> Self:
         """Return the copula with corr = 2 sin(pi rho / 6), for a number or a matrix."""
-        return cls(2.0 * np.sin(np.pi * checked_measure("rho", rho) / 6.0), dim)
+        return cls(2.0 * np.sin(np.pi * checked_measure("rho", rho) / 6.0), dim)._labelled_as(rho)

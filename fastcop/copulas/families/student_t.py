@@ -57,6 +57,7 @@ class StudentT(Elliptical):
     ) -> None:
         correlation = structure_named(structure).checked(corr, dim)
         super().__init__(correlation, DF.check("StudentT", df))
+        self._labelled_as(corr)
 
     @classmethod
     def factor(cls, loadings: ArrayLike, df: float) -> Self:
@@ -99,10 +100,10 @@ class StudentT(Elliptical):
     @classmethod
     def from_tau(cls, tau: ArrayLike, df: float = 4.0, *, dim: int | None = None) -> Self:
         """Return the copula with corr = sin(pi tau / 2), for a number or a matrix."""
-        return cls(np.sin(np.pi * checked_measure("tau", tau) / 2.0), df, dim)
+        return cls(np.sin(np.pi * checked_measure("tau", tau) / 2.0), df, dim)._labelled_as(tau)
 
     @classmethod
     def from_rho(cls, rho: ArrayLike, df: float = 4.0, *, dim: int | None = None) -> Self:
         """Return the copula with this df and Spearman's rho, for a number or a matrix."""
         df = DF.check("StudentT", df)
-        return cls(correlation_of_rho(checked_measure("rho", rho), df), df, dim)
+        return cls(correlation_of_rho(checked_measure("rho", rho), df), df, dim)._labelled_as(rho)

@@ -1,6 +1,7 @@
 """Tawn's asymmetric logistic family."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -56,6 +57,9 @@ class Tawn(ExtremeValue):
 
     def __init__(self, theta: float, psi1: float, psi2: float) -> None:
         super().__init__(theta, psi1, psi2)
+
+    def _reordered(self, columns: Sequence[int]) -> "Tawn":
+        return Tawn(self.theta, *((self.psi1, self.psi2)[j] for j in columns))
 
     @property
     def _bend(self) -> float:

@@ -163,7 +163,8 @@ class _Regression(Resampler):
             for (j, name), x in zip(self.columns, row, strict=True)
             if name
         }
-        return VaryingCopula(self.steady._with_theta(theta), slopes, self.covariates.reference)
+        copula = self.steady._with_theta(theta)._labelled(self.steady._labels)
+        return VaryingCopula(copula, slopes, self.covariates.reference)
 
     @cached_property
     def _covariance(self) -> Array:

@@ -62,7 +62,10 @@ def fit_settled(
 ) -> FitResult[Any]:
     """Do `fit_uniforms` with options that have been through `data.settle_ties`."""
     require_faithful(family, "__init__")
-    return family._fit(u, options, rotation, names)
+    fit = family._fit(u, options, rotation, names)
+    if names:
+        fit.model._labelled(names)
+    return fit
 
 
 def likelihood(model: Copula, u: Array, options: Mapping[str, Any]) -> float:

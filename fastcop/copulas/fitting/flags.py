@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fastcop.copulas.base import Copula
 
 _MOST_SHOWN = 6
+_NO_NOISE = 1e-5  # as the solver flags it
 
 
 def brief(model: Copula) -> str:
@@ -72,6 +73,37 @@ def _cause_in_matrix(model: Any, n: int, options: Mapping[str, Any]) -> str | No
     return None
 
 
+def _without_noise(model: Copula) -> list[int]:
+    """List the variables of a factor model that its factors explain wholly."""
+    loadings = model.params.get("loadings", np.zeros((0, 0)))
+    return np.flatnonzero(1.0 - (loadings**2).sum(axis=1) < _NO_NOISE).tolist()
+
+
+def has_collapsed(model: Copula, n: int) -> bool:
+    """Tell whether a Student factor fit has run off towards k rows that it can fit exactly.
+
+    That has an infinite likelihood if k / n > (df + k) / (df + d) (Kent and Tyler 1991).
+    """
+    if "df" not in model.params or not _without_noise(model):
+        return False
+    df, (d, k) = model.params["df"], model.params["loadings"].shape
+    return bool(k * (df + d) > n * (df + k))
+
+
+def _cause_in_factors(model: Copula, n: int, names: Sequence[str] | None) -> str | None:
+    if has_collapsed(model, n):
+        return (
+            f"{n} rows are too few for a Student factor model of {model.dim} columns, whose "
+            "likelihood then has no maximum; use more rows, a larger fixed df, or Gaussian"
+        )
+    for j in _without_noise(model):
+        return (
+            f"it leaves column {data.label(j, names)} no noise of its own; try another "
+            "n_factors, or no structure"
+        )
+    return None
+
+
 def _has_empty_corner(model: Copula) -> bool:
     corners = 1e-6 * np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
     return bool(np.isneginf(model._evaluate("logpdf", corners, 1)).any())
@@ -113,6 +145,7 @@ def flags(
         cause = cause or (repeated_columns(u, names) if u.shape[1] > 7 else None)
         if not cause and has_matrix(unrotated(model)):
             cause = _cause_in_matrix(model, u.shape[1], options)
+        cause = cause or _cause_in_factors(model, u.shape[1], names)
     if status == FAILED:
         ending = f": {cause}" if cause else ""
         return (f"the fit of {brief(model)} did not converge; do not use it{ending}",)

@@ -59,7 +59,10 @@ def fit_many(
     first = one(0)  # checks the options, and settles the form of the result
     base, (m, n, _) = first.model.base if rotation else first.model, samples.shape
     thetas, loglik = np.zeros((m, len(base._theta))), np.empty(m)
-    status, own = np.full(m, many_fits.SKIPPED, dtype=np.int64), data.plain(options)
+    status, own = (
+        np.full(m, many_fits.SKIPPED, dtype=np.int64),
+        data.plain(first.details["options"]),
+    )
     starts = base._start_table(own)
     if starts is not None and options.get("weights") is None:
         code = first.model._program("logpdf", "refit", options=own)
@@ -72,9 +75,14 @@ def fit_many(
 
         grain = 1 + _WORTH_THREADS // samples[0].size
         pool.map_ranges(task, m, grain=grain, n_jobs=n_jobs, label="fitting")
+    counted = np.full(m, float(n))
     rest, on_intervals = np.flatnonzero(status == many_fits.SKIPPED).tolist(), 0
     for index, fit in zip(rest, pool.map_items(one, rest, n_jobs=n_jobs), strict=True):
-        thetas[index], loglik[index] = fit.model._theta, fit.loglik
+        thetas[index], loglik[index], counted[index] = (
+            fit.model._theta,
+            fit.loglik,
+            fit._n_effective,
+        )
         status[index] = FAILED if not fit.converged else BOUNDARY if fit.at_boundary else CONVERGED
         on_intervals += fit.details["options"].get("ties") == "interval"
     if on_intervals and options.get("ties", "auto") == "auto":
@@ -89,6 +97,7 @@ def fit_many(
         loglik,
         status,
         n_obs=n,
+        counted=counted,
         n_params=first.n_params,
         build=functools.partial(_member, family, base._arguments, rotation),
     )

@@ -209,7 +209,7 @@ def fit_posterior(
     draws = {p.name: _MAPS[p.scale][0](coordinates[..., j]) for j, (_, p) in enumerate(free)}
     for i, p in free:
         theta[i] = p.nearest(draws[p.name].mean())
-    model = peak.model._with_theta(theta).rotate(rotation)
+    model = peak.model._with_theta(theta).rotate(rotation)._labelled(names)
     ends = [0.5 - 0.5 * level, 0.5 + 0.5 * level]
     details: dict[str, Any] = {
         "options": options,

@@ -100,7 +100,7 @@ class Refitting(Resampler):
 
     def build(self, row: Array) -> Copula:
         """Return the copula with a replicate's theta."""
-        return self.model._with_theta(row)
+        return self.model._with_theta(row)._labelled(self.model._labels)
 
     def params(self, rows: Array) -> dict[str, Array]:
         """Return the parameters of many refits, along a new first axis."""

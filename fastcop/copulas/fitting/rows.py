@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fastcop._base import checks, tables
 from fastcop._base.checks import Array
@@ -39,7 +38,7 @@ def rows_that_count(table: Array, missing: str, weights: Any) -> tuple[Any, Arra
     return (shares > 0.0) & ~(gaps.any(axis=1) if missing == "drop" else gaps.all(axis=1)), shares
 
 
-def read_rows(x: ArrayLike, missing: Any, weights: Any, least: int) -> tuple[Array, Array | None]:
+def read_rows(x: Any, missing: Any, weights: Any, least: int) -> tuple[Array, Array | None]:
     """Return the (d, n) columns of the rows that count, and their weights unless all are equal.
 
     NaN remains in the columns only for missing="available".

@@ -38,9 +38,10 @@ _STEP = 1e-5
 _REPLICATES = 400
 _FEWEST_REPLICATES = 150
 _BUDGET = 2e8
-"""Replicates times rows times parameters."""
+"""Replicates times rows times parameters, or columns if they are more."""
 _LARGEST_REPLICATE = 1000
 _MOST_DIFFERENCED = 20
+_MOST_MOVED = 500  # columns; moving each in turn costs d^2 a row, which is then more than refits do
 
 
 def declared(model: Copula) -> list[Parameter] | None:
@@ -53,12 +54,17 @@ def declared(model: Copula) -> list[Parameter] | None:
     return [*domain[:1] * (len(base._theta) - len(domain)), *domain]
 
 
+def held_by(options: Mapping[str, Any]) -> set[str]:
+    """Return the options of a fit, among them the name of every parameter that it holds fixed."""
+    return {*options, "corr"} if "loadings" in options else {*options}
+
+
 def _roles(model: Copula, options: Mapping[str, Any]) -> tuple[list[int], list[int]]:
     """Return the entries of theta that are estimated inside their range, and those on its edge."""
     theta, parameters = model._theta, declared(model)
     if parameters is None:
         return list(range(len(theta))), []
-    held = {*options, "corr"} if "loadings" in options else options
+    held = held_by(options)
     estimated = [i for i, p in enumerate(parameters) if p.name not in held]
     edge = {
         i
@@ -213,7 +219,9 @@ def _simulated(model: Copula, u: Array, options: Mapping[str, Any]) -> Array:
             np.random.default_rng(0).permutation(n)[:size] if whole else np.arange(size) * n // size
         )
         u, options = data.subset(u if whole else np.sort(unfold(u)), options, rows)
-    count = int(min(_REPLICATES, max(_FEWEST_REPLICATES, _BUDGET / (size * len(centre)))))
+    count = int(
+        min(_REPLICATES, max(_FEWEST_REPLICATES, _BUDGET / (size * max(len(centre), model.dim))))
+    )
     # Weights may depend on the values, which only resampled rows can show.
     thetas, status = Refitting(model, u, options).replicates(
         "weights" not in options, count, 0, None
@@ -260,6 +268,8 @@ def _asymptotic_root(
         return (
             np.linalg.cholesky(inverse).T.astype(np.float64) if np.isfinite(inverse).all() else None
         )
+    if model.dim > _MOST_MOVED:
+        return None
     found, n = influence(model, u, options), u.shape[1]
     return None if found is None else np.vstack(found[1]) / math.sqrt(n * (n - 1))
 

@@ -292,6 +292,10 @@ class Nested(Copula):
         flat = len(children) == len(numbers)
         return self.family(theta, dim=len(numbers)) if flat else type(self)(self.family, tree)
 
+    def _reordered(self, columns: Sequence[int]) -> Copula:
+        numbers = {column: k for k, column in enumerate(columns)}
+        return type(self)(self.family, nested_tree.restrict(self.tree, numbers))
+
     def _layout(self, job: Job) -> Code:
         if self.dim == 2 and "refit" not in job:  # vines and others expect a pair's layout
             return self.family(self._values[0])._layout(job)

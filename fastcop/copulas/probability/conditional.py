@@ -95,7 +95,7 @@ def sample(
     n_jobs: int | None,
 ) -> Array:
     """Do the work of `Copula.sample_conditional`."""
-    n, names = checks.count("n", n), getattr(getattr(copula, "base", copula), "names", None)
+    n, names = checks.count("n", n), copula._names
     if not isinstance(given, Mapping):
         raise ValueError(f"given must be a dict from variables to probabilities, not {given!r}")
     levels = {}

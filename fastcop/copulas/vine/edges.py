@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from fastcop._base import checks
 from fastcop._base.subclasses import require_faithful
 from fastcop.copulas.base import Copula, Rotated
-from fastcop.copulas.bivariate import PairFamily
 from fastcop.copulas.rotated import unrotated
 
 _number = functools.cache(str)  # a large vine spells the same few numbers many thousands of times
@@ -161,7 +160,7 @@ def piece_labels(edge: Edge, names: Iterable[str] | None) -> list[str]:
 def transposed(copula: Copula) -> Copula | None:
     """Return the copula of (V, U), if it belongs to the same family."""
     base = unrotated(copula)
-    if not isinstance(base, PairFamily) or base._kernels.h_swapped is not None:
+    if not base._is_exchangeable:
         return None
     return base.rotate(360 - copula.rotation) if isinstance(copula, Rotated) else base
 

@@ -110,7 +110,14 @@ class _Search:
                 f"the bins of the edge ({edge.label(self.options['names'])}) hold {counts} rows, "
                 f"but each needs {FEWEST_ROWS}; use fewer bins or other breaks"
             )
-        return [self.columns.sample(edge, rows=which == k) for k in range(len(counts))]
+        samples = [self.columns.sample(edge, rows=which == k) for k in range(len(counts))]
+        if min(usable := [sample.n for sample in samples]) < FEWEST_ROWS:
+            raise DataError(
+                f"without the rows in gaps and large ties, the bins of the edge "
+                f"({edge.label(self.options['names'])}) hold {usable} rows, but each needs "
+                f"{FEWEST_ROWS}; use fewer bins, or breaks outside the ties"
+            )
+        return samples
 
     def add_tree(self) -> bool:
         """Fit the next tree; say whether it was kept."""
