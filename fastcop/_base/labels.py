@@ -162,8 +162,9 @@ def _years_left(years: Any, attrs: Mapping[Any, Any]) -> float:
     return max(len(used) * len(now) / max(sum(before[y] > 0 for y in used.tolist()), 1), 1)
 
 
-def _from_rows(table: Any, columns: Mapping[str, Any], rows: int) -> Rate | None:
+def _from_rows(table: Any, columns: Mapping[str, Any]) -> Rate | None:
     """Keep a table that has no rate, or has lost it, from passing as annual maxima."""
+    rows = len(next(iter(columns.values())))
     if (years := row_dates.years(table, columns)) is not None:
         if len(set(years)) == len(years):
             return None
@@ -190,9 +191,9 @@ def _from_rows(table: Any, columns: Mapping[str, Any], rows: int) -> Rate | None
 def rate_of(table: Any) -> Rate | None:
     """Return the events a year of a table or one of its columns, or None if nothing tells."""
     attrs, columns = _attrs(table), _columns(table)
-    rows = len(next(iter(columns.values()), table))
     if "events_per_year" not in attrs:
-        return _from_rows(table, columns, rows)
+        return _from_rows(table, columns) if columns else None
+    rows = len(next(iter(columns.values()), table))
     rate, sketch = attrs["events_per_year"], attrs.get(_SKETCH, {})
     if sketch.get("events_per_year") != rate or sketch["rows"] == rows:
         return Rate(rate)

@@ -26,6 +26,8 @@ SLOTS = {
     "refit": program.REFIT,
 }
 
+_DOUBLE = np.dtype(np.float64)
+
 GRAIN = 64 * BLOCK
 """Rows of cheap work that are worth a trip to another thread."""
 
@@ -107,6 +109,13 @@ def points(u: ArrayLike, dim: int, name: str = "u", n_jobs: int | None = 1) -> t
             )
         rows = np.abs(rows)  # -0 would read as a folded 1
     return rows, values.ndim == 1
+
+
+def is_one_block(u: Any, dim: int, n_jobs: int | None) -> bool:
+    """Tell whether a user's points can go to a kernel as they are, in one call."""
+    if not (type(u) is np.ndarray and u.dtype is _DOUBLE and u.ndim == 2 and n_jobs in (None, 1)):
+        return False
+    return u.shape[1] == dim and len(u) <= BLOCK and u.flags.carray
 
 
 def require_numbers(values: Array, u: Array, what: str) -> Array:

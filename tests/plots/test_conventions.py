@@ -88,7 +88,7 @@ def test_an_unconverged_fit_is_not_drawn_in_silence(ax):
         ("copula_density", (VINE,), {}, "two variables"),
         ("copula_density", (COPULA, TABLE.assign(c=range(30))), {}, "two columns, not 3"),
         ("copula_contours", (COPULA, TABLE), {"levels": [50]}, "level"),
-        ("simulated_pairs", (VINE, TABLE), {}, "joins 3 columns"),
+        ("simulated_pairs", (VINE, TABLE), {}, "lacks 'c'"),
         ("simulated_pairs", (VINE, TABLE.assign(c=range(30))), {}, "must name two"),
         ("isolines", (COPULA,), {}, "JointModel"),
         ("isolines", (MODEL, TABLE[[A]]), {}, "a column"),

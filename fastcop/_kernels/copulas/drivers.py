@@ -2,6 +2,7 @@
 
 from fastcop._kernels.copulas import program
 from fastcop._kernels.copulas.program import DIM, LOGPDF, N_PAR, N_THETA, column
+from fastcop._kernels.numerics.scans import count_nan, count_outside
 from fastcop._kernels.runtime.jit import BLOCK, Doubles, Longs, inline, kernel
 from fastcop._kernels.runtime.memory import at, copy, heap, release, stack
 from fastcop._kernels.special.arithmetic import maximum, minimum
@@ -118,6 +119,17 @@ def orthant_rows(
         to_block(at(u, start * d), block, d, m)
         program.orthant(code, par, block, above, atol, at(out, start), m)
     release(block)
+
+
+@kernel
+def checked_orthants(
+    code: Longs, par: Doubles, u: Doubles, above: int, out: Doubles, n: int
+) -> int:
+    """Do `orthant_rows` for a user's rows; return whether they and the results are all sound."""
+    if count_outside(u, n * code[DIM]):
+        return False
+    orthant_rows(code, par, u, above, 0.0, out, n)
+    return count_nan(out, n) == 0
 
 
 @kernel

@@ -16,7 +16,7 @@ from fastcop._base.checks import Array
 from fastcop._base.errors import DataError
 from fastcop._base.results import FitResult
 from fastcop._base.status import FAILED
-from fastcop._kernels.copulas import program
+from fastcop._kernels.copulas import drivers, program
 from fastcop._kernels.elliptical import fit, inversion, layout, transforms, trivariate
 from fastcop._kernels.elliptical.fit import LARGEST
 from fastcop._kernels.runtime.jit import Kernel
@@ -172,13 +172,20 @@ class Elliptical(PairFamily):
         """Return P(every U_i > u_i), with the accuracy and the `rtol` of `cdf`."""
         return self._to_tolerance(u, ALL, rtol, n_jobs)
 
-    def _to_tolerance(
-        self, u: ArrayLike, above: int, rtol: float | None, n_jobs: int | None
-    ) -> Any:
+    def _to_tolerance(self, u: Any, above: int, rtol: float | None, n_jobs: int | None) -> Any:
         rtol = None if rtol is None else checks.number("rtol", rtol, 0.0, 1.0)
+        # For a few points, each step below would cost as much as the work.
+        if self.dim == 2 and engine.is_one_block(u, 2, n_jobs):
+            (code, par), out = self._orthant_program, np.empty(n := len(u))
+            if drivers.checked_orthants(code, par, u, above, out, n):
+                return out
         rows, single = self._points(u, "u", n_jobs)
         values = self._orthant(rows, above, n_jobs, rtol)
         return float(values[0]) if single else values
+
+    @functools.cached_property
+    def _orthant_program(self) -> tuple[Code, Array]:
+        return (code := self._program("orthant")), self._prepare(code)
 
     @property
     def _has_orthant(self) -> bool:
