@@ -1,13 +1,16 @@
 """Rates and units that ride on a table stay true when the table changes, or are asked for."""
 
+import pickle
 import warnings
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import xarray as xr
 
 import fastcop as fc
+from fastcop._base import labels, series_units
 
 DAYS = pd.date_range("1970-10-01", "2020-09-30")
 FLOW = pd.Series(np.random.default_rng(0).gamma(0.2, 150, len(DAYS)), DAYS).ewm(halflife=3).mean()
@@ -111,12 +114,110 @@ def test_dates_are_found_however_they_are_written(dated):
     assert rate(dated(DAILY[:50], DAYS[100::365][:50])) == (1, False)
 
 
-def test_years_alone_ask_for_the_rate_and_a_constant_date_says_nothing():
+def test_dates_that_give_only_years_warn():
     for column in ({"water_year": DAYS[:730].year}, {"date": DAYS[:730].strftime("%d/%m/%Y")}):
-        with pytest.raises(fc.DataError, match="give events_per_year"):
-            rate(DAILY.assign(**column))
-    assert rate(DAILY[:50].assign(date=DAYS[100::365][:50].strftime("%d/%m/%Y"))) == (1, False)
-    assert rate(DAILY.assign(downloaded=DAYS[0])) == (1, False)
+        assert rate(DAILY.assign(**column)) == (1, True)
+
+
+YEARLY = DAYS[100::365][:50]
+NO_DATES_OF_EVENTS = {
+    "day first": {"date": YEARLY.strftime("%d/%m/%Y")},
+    "download": {"timestamp": DAYS[0], "date": "2024-01-01"},
+    "revisions": {"revised": DAYS[[0, 9] * 25]},
+    "remark": {"note": [""] * 49 + ["1972-06-22 Agnes"], "day": [""] * 49 + ["22 June 1972"]},
+    "identifiers": {"id": [f"1234-{k % 12 + 1}-{k % 28 + 1}" for k in range(50)]},
+    "clock": {"crest": pd.date_range("1900", periods=50, freq="10min")},
+    "unknown dates": {"date": YEARLY.where(np.arange(50) >= 20)},
+}
+
+
+@pytest.mark.parametrize("columns", NO_DATES_OF_EVENTS.values(), ids=NO_DATES_OF_EVENTS)
+def test_other_columns_neither_make_a_rate_nor_hide_one(columns):
+    assert rate(DAILY[:50].assign(**columns)) == (1, False)
+    others = {name: values for name, values in columns.items() if name != "date"}
+    often = DAILY[:50].assign(**others, peak_date=DAYS[::122][:50])
+    assert rate(often) == (pytest.approx(3, rel=0.01), True)
+
+
+def test_stations_that_share_an_index_have_each_ones_rate():
+    for when, right in ((YEARLY, 1), (YEARLY.year, 1), (DAYS[:50], 365.25)):
+        index = pd.MultiIndex.from_product([["A", "B"], when], names=["site", "year"])
+        assert rate(DAILY[:100].set_axis(index))[0] == pytest.approx(right)
+
+
+def test_any_run_of_years_keeps_its_own_rate(pot):
+    rounded = pot.assign(peak=pot["peak"].round(), volume=pot["volume"].round(-1))
+    labels.stamp_table(rounded)
+    for first in range(1976, 2010):
+        late = rounded[rounded["year"] >= first]
+        assert labels.rate_of(late).value == pytest.approx(len(late) / (2021 - first), rel=0.06)
+
+
+CFS = 0.3048**3
+INDEXES = {
+    "short": lambda s: s["1990-01-01":"1990-01-20"],
+    "periods": lambda s: s.to_period("D"),
+    "dates": lambda s: s.set_axis(s.index.date),
+    "text": lambda s: s.set_axis(s.index.strftime("%Y-%m-%d")),
+    "future": lambda s: s.shift(30_000, freq="D"),
+    "bare": lambda s: s.reset_index(drop=True),
+}
+
+
+@pytest.mark.parametrize("change", INDEXES.values(), ids=INDEXES)
+def test_a_unit_follows_the_values_under_any_index(flow, change):
+    assert series_units.current(change(flow))[0] == "ft³/s"
+    assert series_units.current(pickle.loads(pickle.dumps(change(flow * CFS))))[0] == "m³/s"
+    assert len(repr(flow.attrs)) < 2000
+
+
+def test_plots_and_pairs_know_a_converted_flow(flow):
+    floods = fc.flood_events(flow * CFS)
+    ax = fc.plots.hydrograph(flow * CFS, floods)
+    assert np.nanmax(ax.lines[0].get_ydata()) == pytest.approx(floods["peak"].max())
+    samples = fc.paired_events((flow * CFS).rename("a"), flow.shift(1).rename("b"))
+    assert samples["a"].attrs["units"] == {"a": "m³/s", "b": "ft³/s"}
+
+
+@pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
+def test_a_reservoir_refuses_floods_in_another_unit(flow):
+    h = np.arange(31.0)
+    dam = fc.Reservoir(100 + h, 200 * h, 7 * h**1.5, units="us")
+    own, metric = (fc.flood_events(x, wave="single") for x in (flow, flow * CFS))
+
+    def curve(floods):
+        fit = fc.JointModel.fit(floods, variables=PAIR, copula=fc.Gumbel, margins="lognormal")
+        return fc.stage_frequency(fit.model, dam, n=5000, rng=0).table([100])["stage"].item()
+
+    wave = fc.FloodShapes.standard(metric).hydrograph(metric.iloc[0])
+    assert curve(own) > 101 and dam.route(wave / CFS)["stage"].max() > 101
+    for call in (
+        lambda: curve(metric),
+        lambda: dam.route_floods(metric["peak"], metric["volume"]),
+        lambda: dam.route(flow["1990-01-01":"1990-01-20"] * CFS),
+    ):
+        with pytest.raises(fc.DataError, match="units disagree"):
+            call()
+    scaled = own.assign(volume=own["volume"] * 1.9835)
+    for call in (curve, fc.FloodShapes.standard):
+        with pytest.raises(fc.DataError, match="volumes were rescaled"):
+            call(scaled)
+    scaled.attrs = own.attrs | {"units": own.attrs["units"] | {"volume": "acre-ft"}}
+    assert curve(scaled) == pytest.approx(curve(own), abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
+def test_daily_flows_on_any_calendar_are_cut_into_floods():
+    times = xr.date_range("2000-10-01", periods=365 * 30, calendar="noleap", use_cftime=True)
+    array = xr.DataArray(FLOW.values[: len(times)], {"time": times}, attrs={"units": "m3 s-1"})
+    quick = {"variables": ["peak"], "n_resamples": 50}
+    for source in (array, array.to_series(), FLOW[:"2000-09-30"].to_period("D")):
+        assert fc.analyze(source, **quick).n_events == len(fc.flood_events(source)) == 30
+    assert fc.flood_events(array).attrs["units"]["peak"] == "m³/s"
+    far = FLOW.set_axis((np.datetime64("12000-10-01") + np.arange(len(FLOW))).astype("M8[s]"))
+    assert fc.FloodShapes.observed(far, fc.flood_events(far)).labels[0].startswith("120")
+    with pytest.raises(fc.DataError, match="between 12000-10-01"):
+        fc.flood_events(far.iloc[:200])
 
 
 def test_a_converted_flow_is_not_converted_again(flow):

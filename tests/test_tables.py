@@ -98,6 +98,11 @@ FROM_TABLES = {
     "selected": lambda: fc.select_copula(TABLE, families=["gaussian", "frank"]).best.model,
     "replicate": lambda: next(iter(fc.Gaussian.fit(TABLE).bootstrap(20, rng=0))),
     "joint": lambda: fc.JointModel.fit(TABLE, copula=fc.Gaussian, margins="normal").model.copula,
+    "joint ml": lambda: (
+        fc.JointModel.fit(TABLE, copula=fc.Gaussian, margins="normal", method="ml").model.copula
+    ),
+    "beta": lambda: fc.EmpiricalBeta(TABLE),
+    "turned back": lambda: fc.StudentT.fit(TABLE, rotation=180).model.rotate(180),
     "matrix": lambda: fc.StudentT(TABLE.corr(), 4),
     "taus": lambda: fc.Gaussian.from_tau(TABLE.corr("kendall")),
     "loadings": lambda: fc.Gaussian.factor(pd.Series([0.9, 0.7, 0.1], list("abc"))),
@@ -131,6 +136,8 @@ def test_remembered_names_change_no_program_that_was_right():
         np.testing.assert_array_equal(copula.cdf(TABLE.add_prefix("u_")), copula.cdf(U))
     with pytest.raises(fc.DataError, match="lacks 'c'"):
         copula.cdf(TABLE.set_axis(["b", "a", "z"], axis=1))
+    counted = fc.Gaussian.fit(pd.DataFrame(U, columns=[2, 0, 1])).model
+    np.testing.assert_array_equal(counted.cdf(pd.DataFrame(U)), copula.cdf(U))
     alike = fc.Gumbel.fit(TABLE).model
     np.testing.assert_array_equal(alike.cdf(TABLE.set_axis(["b", "a", "z"], axis=1)), alike.cdf(U))
 
@@ -150,13 +157,13 @@ def test_named_tuples_and_any_labelled_axis_are_read_by_name():
     assert model.cdf(rows[0]) == model.cdf(U[0])
 
 
-def test_separate_columns_are_paired_by_their_labels():
+def test_separate_columns_warn_if_their_rows_are_labelled_apart():
     a, b, right = TABLE["a"], TABLE["b"], fc.Gumbel.fit(U[:, :2]).model
-    assert fc.Gumbel.fit({"a": a, "b": b.sort_values()}).model == right
-    assert fc.Gumbel.fit({"a": a.to_xarray(), "b": b.sort_values().to_xarray()}).model == right
     assert fc.Gumbel.fit({"a": a, "b": b.set_axis(range(1900, 1960))}).model == right
-    with pytest.raises(fc.DataError, match="indexed differently"):
-        fc.Gumbel.fit({"a": a[:50], "b": b[10:]})
+    turned = b.set_axis(b.index[::-1])
+    for other in (turned, turned.to_xarray(), b.set_axis(b.index + 10)):
+        with pytest.warns(fc.FastcopWarning, match="paired by position"):
+            assert fc.Gumbel.fit({"a": a, "b": other}).model == right
     grid, model = xr.DataArray([[9.0, 12], [21, 30]], dims=("x", "y")), fc.JointModel(VINE, MARGINS)
     np.testing.assert_array_equal(*(model.sf({"a": grid, "b": b}) for b in (grid, grid.T)))
 

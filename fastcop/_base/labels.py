@@ -17,8 +17,8 @@ from fastcop._base import row_dates
 from fastcop._base.errors import DataError, warn
 from fastcop._base.tables import named_columns
 
-_SKETCH = "true_of"
-_PROBES = 64
+SKETCH = "true_of"
+LOST = "a unit that is no longer known"
 _ASK = "give events_per_year, the number of events over the years of record"
 _STEPS = 40  # between the quantiles of a sketch
 _SAME = 1e-6  # values this close differ by rounding alone, also as float32
@@ -51,7 +51,7 @@ def stamp_table(table: Any) -> None:
     """Record what the rate and the units in a DataFrame's `attrs` are true of."""
     attrs = table.attrs
     columns = {name: _finite(table[name]) for name in attrs["variables"]}
-    attrs[_SKETCH] = {
+    attrs[SKETCH] = {
         "rows": len(table),
         "events_per_year": attrs["events_per_year"],
         "units": dict(attrs["units"]),
@@ -64,15 +64,7 @@ def stamp_table(table: Any) -> None:
     }
 
 
-def stamp_series(series: Any) -> None:
-    """Record some of the dated values that the unit in a Series' `attrs` is true of."""
-    usable = np.flatnonzero(np.abs(series.to_numpy()) > 0.0)
-    chosen = series.iloc[usable[:: max(1, len(usable) // _PROBES)]]
-    values = dict(zip(chosen.index.strftime("%Y-%m-%d"), chosen.tolist(), strict=True))
-    series.attrs[_SKETCH] = {"unit": series.attrs["unit"], "values": values}
-
-
-def _after_scaling(unit: str | None, factor: float, what: str) -> tuple[str | None, str]:
+def after_scaling(unit: str | None, factor: float, what: str) -> tuple[str | None, str]:
     """Return the unit of values that were multiplied by `factor`, and a note if it is another."""
     if unit is None or 0.8 < factor < 1.25:
         return unit, ""
@@ -81,19 +73,6 @@ def _after_scaling(unit: str | None, factor: float, what: str) -> tuple[str | No
     if abs(factor / size - 1.0) < 0.02:
         return other, f"{changed}, so it is taken to be in {other}."
     return None, f"{changed}, so its unit is no longer known; state it in .attrs."
-
-
-def series_unit(series: Any) -> tuple[str | None, str]:
-    """Return the unit that a dated Series has now, and a note if it is not the one in `attrs`."""
-    unit, sketch = series.attrs.get("unit"), series.attrs.get(_SKETCH, {})
-    if unit is None or sketch.get("unit") != unit or series.index.dtype.kind != "M":
-        return unit, ""
-    days = np.asarray(series.index.tz_localize(None), dtype="datetime64[D]")
-    probes = np.array(list(sketch["values"]), dtype="datetime64[D]")
-    _, here, there = np.intersect1d(days, probes, return_indices=True)
-    then = np.array(list(sketch["values"].values()))[there]
-    ratios = _finite(np.asarray(series, dtype=np.float64)[here] / then)
-    return _after_scaling(unit, float(np.median(ratios)), "The flow") if len(ratios) else (unit, "")
 
 
 def _attrs(table: Any) -> Mapping[Any, Any]:
@@ -109,53 +88,65 @@ def _columns(table: Any) -> dict[str, Any]:
     return named_columns(table) or {}
 
 
-def table_units(table: Any) -> dict[str, str | None]:
-    """Return the unit that each variable of a table of floods has now, None if it is not known."""
+def table_units(table: Any, lost: str | None = None) -> dict[str, str | None]:
+    """Return the unit that each variable of a table of floods has now, None if it is not known.
+
+    One that was known before its values changed is given as `lost`.
+    """
     attrs, columns = _attrs(table), _columns(table)
-    units, sketch = dict(attrs.get("units") or {}), attrs.get(_SKETCH, {})
+    units, sketch = dict(attrs.get("units") or {}), attrs.get(SKETCH, {})
     for name, known in sketch.get("quantiles", {}).items():
         if name not in columns or units.get(name) != sketch["units"].get(name):
             continue
         x = _finite(columns[name])
         if len(columns[name]) == sketch["rows"] and len(x) and known[_STEPS // 2]:
             factor = float(np.quantile(x, 0.5, method="lower")) / known[_STEPS // 2]
-            units[name] = _after_scaling(units.get(name), factor, name)[0]
+            units[name] = after_scaling(units.get(name), factor, name)[0]
         elif np.any((x < 0.8 * known[0]) | (x > 1.25 * known[-1])):
             units[name] = None
+        if units.get(name) is None and sketch["units"].get(name):
+            units[name] = lost
     return units
 
 
-def _in_old_units(x: Any, known: Any) -> Any:
-    """Return values as they were when some were noted as `known`; None if they are others."""
-    for factor in (1.0, x.max() / known[-1] if known[-1] else 1.0):
-        old = x / (factor or 1.0)
-        inside = np.all((old - known[0]) * (known[-1] - old) >= -_SAME * np.ptp(known) ** 2)
-        met = np.isclose(old[:, None], np.unique(known), rtol=_SAME, atol=0.0).any(axis=0).sum()
-        if inside and met >= 2:
-            return old
-    return None
+def _least_as_it_was(x: Any, known: Any, same_name: bool) -> float:
+    """Return the least of some values, in the unit of the quantiles `known` of them; else NaN."""
+    known = np.unique(known)
+    for factor in (1.0, x.max() / known[-1] if known[-1] and x.max() else 1.0):
+        old = x / factor
+        low, high = old.min() - _SAME * abs(old.min()), old.max() + _SAME * abs(old.max())
+        met = np.isclose(old[:, None], known, rtol=_SAME, atol=0.0).any(axis=0)
+        within = (known >= low) & (known <= high)
+        if same_name and factor == 1.0:
+            alike = met.any() and np.all((known[0] - _SAME <= old) & (old <= known[-1] + _SAME))
+        else:  # a few values would meet by chance
+            alike = met[within].all() and within.sum() >= 4
+        if alike:
+            return float(low)
+    return math.nan
 
 
 def _small_values_gone(columns: Mapping[str, Any], sketch: Mapping[str, Any]) -> float:
     """Return the share of a variable's smallest values that are gone, if not by chance, or 0.
 
-    A column is known by its values, also if renamed or rescaled. It is NaN if none is known.
+    A column is known by its values, also if renamed or rescaled. It is NaN if none can tell.
     """
-    shares = []
-    numbers = [_finite(c) for c in columns.values() if np.asarray(c).dtype.kind in "iuf"]
-    for x, known in itertools.product(numbers, map(np.array, sketch["quantiles"].values())):
-        if len(x) and (old := _in_old_units(x, known)) is not None:
-            least = old.min() - _SAME * abs(old.min())
-            gone = max(int(np.sum(known < least)) - 1, 0) / _STEPS
-            shares.append(gone if (1.0 - gone) ** len(x) < 1e-3 else 0.0)
-    return max(shares, default=math.nan)
+    numbers = {k: _finite(c) for k, c in columns.items() if np.asarray(c).dtype.kind in "iuf"}
+    shares: dict[str, float] = {}
+    for (own, x), (name, known) in itertools.product(numbers.items(), sketch["quantiles"].items()):
+        if len(x) and not math.isnan(least := _least_as_it_was(x, known, own == name)):
+            gone = max(int(np.sum(np.array(known) < least)) - 1, 0) / _STEPS
+            if own == name or own not in shares:
+                shares[own] = gone if (1.0 - gone) ** len(x) < 1e-3 else 0.0
+    strangers = numbers.keys() & sketch["quantiles"].keys() - shares.keys()
+    return max(shares.values(), default=0.0) or (math.nan if strangers or not shares else 0.0)
 
 
 def _years_left(years: Any, attrs: Mapping[Any, Any]) -> float:
     """Count the gauged years that the rows of a filtered table stand for."""
     used = np.asarray(attrs.get("years_used") or np.arange(years.min(), years.max() + 1))
     used = used[(used >= years.min()) & (used <= years.max())]
-    before, now = Counter(dict(attrs[_SKETCH]["rows_by_year"])), Counter(years.tolist())
+    before, now = Counter(dict(attrs[SKETCH]["rows_by_year"])), Counter(years.tolist())
     if any(before[year] != count for year, count in now.items()):
         return max(len(used), 1)
     # Whole years were kept. Those that never had a flood are shared out in proportion.
@@ -166,26 +157,26 @@ def _from_rows(table: Any, columns: Mapping[str, Any]) -> Rate | None:
     """Keep a table that has no rate, or has lost it, from passing as annual maxima."""
     rows = len(next(iter(columns.values())))
     if (years := row_dates.years(table, columns)) is not None:
-        if len(set(years)) == len(years):
+        if (count := len(set(years))) == rows:
             return None
-        found = f"{len(set(years))} different years"
-    elif (days := row_dates.days(table, columns)) is None:
-        if rows <= (row_dates.span_in_years(table, columns) or rows) + 1:
+        found = f"the table has {rows} events in {count} different years"
+        if "year" in map(str.lower, columns):
+            return Rate(math.nan, f"{found}, so they are not annual maxima; {_ASK}")
+    elif (span := row_dates.span(table, columns)) is None:
+        if rows <= (count := row_dates.span_in_years(columns) or rows) + 1:
             return None
-        found = "fewer years"
-    elif rows <= np.ptp(days) / 365.25 + 2.0:
+        found = f"the table has {rows} events dated within {count} years"
+    elif span.rows <= span.days / 365.25 + 2.0:
         return None
     else:
-        span = max(np.ptp(days), 1) / 365.25 * rows / (rows - 1)
+        length = span.days / 365.25 * span.rows / (span.rows - 1)
         return Rate(
-            rows / span,
-            f"the {rows:,} rows are dated within {span:.3g} years, so they count as "
-            f"{rows / span:.4g} independent events a year; rows that are days apart are seldom "
-            "independent, so cut events out first, or give events_per_year",
+            span.rows / length,
+            f"the {rows:,} rows are dated within {length:.3g} years, so they count as "
+            f"{span.rows / length:.4g} independent events a year; rows that are days apart are "
+            "seldom independent, so cut events out first, or give events_per_year",
         )
-    return Rate(
-        math.nan, f"the table has {rows} events in {found}, so they are not annual maxima; {_ASK}"
-    )
+    return Rate(1.0, f"{found}, but they are taken as annual maxima; if they are not, {_ASK}")
 
 
 def rate_of(table: Any) -> Rate | None:
@@ -194,7 +185,7 @@ def rate_of(table: Any) -> Rate | None:
     if "events_per_year" not in attrs:
         return _from_rows(table, columns) if columns else None
     rows = len(next(iter(columns.values()), table))
-    rate, sketch = attrs["events_per_year"], attrs.get(_SKETCH, {})
+    rate, sketch = attrs["events_per_year"], attrs.get(SKETCH, {})
     if sketch.get("events_per_year") != rate or sketch["rows"] == rows:
         return Rate(rate)
     gone, years = _small_values_gone(columns, sketch), row_dates.years(table, columns)

@@ -105,6 +105,9 @@ class FitResult(Printable, Generic[Model]):
             raise ValueError(
                 f"this fit does not hold the data that {what} needs; fit the copula or margin "
                 "again, or for a joint model use its copula_fit or margin_fits"
+                if self.method != "empirical"
+                else f"an empirical margin has no parameters for {what}; use return_levels, or "
+                "fastcop.bootstrap with a statistic of the values"
             )
         return self._resampler
 

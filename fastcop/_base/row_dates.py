@@ -2,72 +2,92 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastcop._base.tables import row_labels
 
-_OF_DATES = re.compile(r"(?i).*(date|time)(stamp|s)?|start|day")
+_OF_DATES = re.compile(r"(?i)peak_(date|dt)|start|dates?|day|(date[ _]?)?time(stamp)?")
 _OF_YEARS = re.compile(r"(?i)((water|hydro\w*)[ _]?)?year|wy")
 # As dates, periods and the stamps of model calendars print themselves.
-_YEAR_FIRST = re.compile(r"(\d{4,6})[-/](\d\d?)(?:[-/](\d\d?))?(?!\d)")
-_YEAR_LAST = re.compile(r"\d\d?[-/. ]+\w+[-/., ]+(\d{4})(?!\d)")
+_YEAR_FIRST = re.compile(r"(\d{4,6})[-/](0?[1-9]|1[0-2])[-/]([0-3]?\d)([ T]\d.*)?")
+_YEAR_LAST = re.compile(r"\d\d?[-/. ]+\w+[-/., ]+(\d{4})( \d.*)?")
 _MOST_READ = 2000
 
 
-def _candidates(table: Any, columns: Mapping[str, Any]) -> Iterator[tuple[str, Any, bool]]:
-    """Yield the name and values of each column and index level, and whether it is an index."""
-    yield from ((name, values, False) for name, values in columns.items())
-    index = row_labels(table)
-    for level in range(0 if index is None else index.nlevels):
-        yield str(index.names[level]), index.get_level_values(level), True
+class Span(NamedTuple):
+    """How many rows of one station have dates, and the days from their first to their last."""
+
+    rows: float
+    days: int
 
 
-def _texts(values: Any) -> list[str]:
-    """Return some evenly spaced values of a column of objects or text, the ends among them."""
-    array = np.asarray(values)
-    if array.dtype.kind not in "OUT" or array.ndim != 1:
-        return []
-    return [
-        str(x)
-        for x in array[np.linspace(0, len(array) - 1, min(len(array), _MOST_READ), dtype=int)]
-    ]
-
-
-def _day_numbers(values: Any) -> Any:
-    if getattr(getattr(values, "dtype", None), "kind", "") == "M":
+def day_numbers(values: Any) -> Any:
+    """Return the days since 1970 of dates, periods or their texts, and NaN for anything else."""
+    kind = getattr(getattr(values, "dtype", None), "kind", "")
+    if kind == "M":
         plain = values.to_numpy("datetime64[s]") if hasattr(values.dtype, "tz") else values
         days = np.asarray(plain, dtype="datetime64[D]")
-        return days[~np.isnat(days)].astype(np.int64)
-    found = [match.groups("1") for match in map(_YEAR_FIRST.match, _texts(values)) if match]
-    year, month, day = np.array(found, dtype=np.int64).reshape(-1, 3).T
-    firsts = (12 * (year - 1970) + month - 1).astype("datetime64[M]").astype("datetime64[D]")
-    return firsts.astype(np.int64) + day - 1
+        return np.where(np.isnat(days), np.nan, days.astype(np.int64))
+    if str(getattr(values, "dtype", "")).startswith("period"):
+        periods = getattr(values, "array", values).asfreq("D", "start")
+        return np.where(periods.isna(), np.nan, periods.asi8)
+    numbers, array = np.full(len(values), np.nan), np.asarray(values)
+    for row, value in enumerate(array if array.dtype.kind in "OUT" else ()):
+        if match := _YEAR_FIRST.fullmatch(str(value)):
+            month = np.datetime64(12 * (int(match[1]) - 1970) + int(match[2]) - 1, "M")
+            numbers[row] = month.astype("datetime64[D]").astype(np.int64) + int(match[3]) - 1
+    return numbers
 
 
-def days(table: Any, columns: Mapping[str, Any]) -> Any:
-    """Return the day numbers of the rows, or of a spread of them; None if they have no dates."""
-    found: list[Any] = []
-    for name, values, is_index in _candidates(table, columns):
-        numbers = _day_numbers(values)
-        if len(numbers) and (is_index or _OF_DATES.fullmatch(name)):
-            found.insert(0, numbers)
-        elif 2 * len(np.unique(numbers)) > len(numbers) > 0:  # not the day of a download
-            found.append(numbers)
-    return max(found, key=np.ptp, default=None)
+def _spread(values: Any) -> Any:
+    """Return some evenly spaced values of a long column, its ends among them."""
+    rows = np.linspace(0, len(values) - 1, min(len(values), _MOST_READ), dtype=int)
+    return values.take(rows) if hasattr(values, "nunique") else np.asarray(values)[rows]
 
 
-def span_in_years(table: Any, columns: Mapping[str, Any]) -> int | None:
+def _candidates(table: Any, columns: Mapping[str, Any]) -> Iterator[tuple[Any, int]]:
+    """Yield what may date the rows, the likeliest first, and the stations that share it."""
+    named = [name for name in columns if _OF_DATES.fullmatch(name)]
+    yield from ((columns[name], 1) for name in named)
+    index = row_labels(table)
+    for level in range(0 if index is None else index.nlevels):
+        stations = index.droplevel(level).nunique() if index.nlevels > 1 else 1
+        yield index.get_level_values(level), stations
+    # Under any other name, text may be an identifier or a remark.
+    typed = (c for c in columns.values() if getattr(getattr(c, "dtype", 0), "kind", "") == "M")
+    yield from ((column, 1) for column in typed)
+
+
+def span(table: Any, columns: Mapping[str, Any]) -> Span | None:
+    """Return what the dates of a table's rows span, or None if it has none."""
+    for values, stations in _candidates(table, columns):
+        if np.ndim(values) != 1:
+            continue
+        some = _spread(values)
+        days = day_numbers(some)
+        dated = days[days == days]
+        # A date that many rows share is that of a download or a revision, not of their events.
+        distinct = len(set(np.asarray(some)[days == days].tolist())) * stations
+        if 2 * len(dated) > len(days) and 2 * distinct > len(dated) and np.ptp(dated):
+            return Span(len(values) * len(dated) / len(days) / stations, int(np.ptp(dated)))
+    return None
+
+
+def span_in_years(columns: Mapping[str, Any]) -> int | None:
     """Count the years that dates such as 3/4/1990 span, whose day and month cannot be told."""
-    for _, values, _ in _candidates(table, columns):
-        found = [int(match[1]) for match in map(_YEAR_LAST.match, _texts(values)) if match]
-        if len(set(found)) > 1 or (found and len(set(_texts(values))) > 1):
+    for values in (column for name, column in columns.items() if _OF_DATES.fullmatch(name)):
+        texts = set(map(str, _spread(values)))
+        found = [int(match[1]) for match in map(_YEAR_LAST.fullmatch, texts) if match]
+        if 2 * len(found) > min(len(values), _MOST_READ):
             return max(found) - min(found) + 1
     return None
 
 
 def years(table: Any, columns: Mapping[str, Any]) -> Any:
-    """Return the year of each row, from a column or an index of years; or None."""
-    found = (v for name, v, _ in _candidates(table, columns) if _OF_YEARS.fullmatch(name))
-    return None if (values := next(found, None)) is None else np.asarray(values)
+    """Return the year of each row, from a column or a plain index of years; or None."""
+    index = row_labels(table)
+    named = {str(getattr(index, "name", None)): index, **columns}
+    found = sorted(filter(_OF_YEARS.fullmatch, named), key=lambda name: name.lower() != "year")
+    return np.asarray(named[found[0]]) if found else None

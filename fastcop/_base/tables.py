@@ -69,31 +69,23 @@ def row_names(x: Any) -> list[str] | None:
     return list(labels) if named else None
 
 
-def _aligned(columns: dict[str, Any]) -> dict[str, Any]:
-    """Pair the rows of separate columns by their labels, as one table of them would."""
+def _side_by_side(columns: dict[str, Any]) -> dict[str, Any]:
+    """Give separate xarray columns one order of axes, and warn if their rows are labelled apart."""
     labelled = [name for name, column in columns.items() if row_labels(column) is not None]
     arrays = [name for name, column in columns.items() if _is(column, "xarray", "DataArray")]
     for name in arrays[1:]:
         if set(dims := columns[arrays[0]].dims) == set(columns[name].dims):
-            first = columns[arrays[0]]
             columns[name] = columns[name].transpose(*dims)
-            if all(_is_shuffled(columns[name].indexes.get(k), first.indexes.get(k)) for k in dims):
-                columns[name] = columns[name].reindex_like(first)
+    # Rows are not moved, since an index that was reset or shifted on purpose looks just the same.
     for name in labelled[1:]:
-        first, column = columns[labelled[0]], columns[name]
-        if _is(column, "pandas", "Series") and _is_shuffled(column.index, row_labels(first)):
-            columns[name] = column.reindex(row_labels(first))
-        if np.shape(column) == np.shape(first):
-            require_same_rows(columns[name], first, f"the column {name!r}", repr(labelled[0]))
+        first = columns[labelled[0]]
+        if np.shape(columns[name]) == np.shape(first) and _rows_differ(columns[name], first):
+            warn(
+                f"the columns {labelled[0]!r} and {name!r} are indexed differently, but their rows "
+                "are paired by position; to pair them by label, join them in one table"
+            )
+            break
     return columns
-
-
-def _is_shuffled(own: Any, other: Any) -> bool:
-    """Tell whether two indexes hold the same labels once each, or are both absent."""
-    if own is None or other is None:
-        return own is other
-    alike = len(own) == len(other) and own.is_unique and other.is_unique
-    return own.equals(other) or (alike and own.isin(other).all())
 
 
 def named_columns(x: Any) -> dict[str, Any] | None:
@@ -109,7 +101,7 @@ def named_columns(x: Any) -> dict[str, Any] | None:
     elif _is(x, "xarray", "Dataset"):  # variables line up by their labels, not by their axes
         columns = list(sys.modules["xarray"].broadcast(*x.data_vars.values()))
     elif isinstance(x, Mapping):
-        return _aligned(dict(zip(names, x.values(), strict=True)))
+        return _side_by_side(dict(zip(names, x.values(), strict=True)))
     elif hasattr(x, "keys"):
         columns = [x[key] for key in x.keys()]  # noqa: SIM118
     elif isinstance(x, np.ndarray):
@@ -122,6 +114,11 @@ def named_columns(x: Any) -> dict[str, Any] | None:
 def are_placeholders(names: Sequence[str]) -> bool:
     """Tell whether names only count the columns, as those do that a table gets by default."""
     return list(names) in (default_names(len(names)), [str(j) for j in range(len(names))])
+
+
+def only_count(names: Sequence[str]) -> bool:
+    """Tell whether names are placeholders in any order."""
+    return are_placeholders(sorted(names, key=lambda name: (len(name), name)))
 
 
 def columns_for(x: Any, names: Sequence[str]) -> dict[str, Any] | None:
@@ -168,13 +165,18 @@ def matching(own: Sequence[str], names: Sequence[str]) -> list[int] | None:
     return [own.index(name) for name in names] if sorted(own) == sorted(names) else None
 
 
-def require_same_rows(given: Any, data: Any, what: str, other: str = "the data") -> None:
-    """Refuse a column whose index shares labels with that of the data, but differs."""
-    own, theirs = row_labels(given), row_labels(data)
+def _rows_differ(one: Any, other: Any) -> bool:
+    """Tell whether two indexes share labels, but are not the same."""
+    own, theirs = row_labels(one), row_labels(other)
     if own is None or theirs is None or own.equals(theirs):
-        return
-    if list(own) != list(theirs) and not set(own).isdisjoint(theirs):
+        return False
+    return list(own) != list(theirs) and not set(own).isdisjoint(theirs)
+
+
+def require_same_rows(given: Any, data: Any, what: str) -> None:
+    """Refuse a column whose index shares labels with that of the data, but differs."""
+    if _rows_differ(given, data):
         raise DataError(
-            f"{what} and {other} are indexed differently, so their rows may not match; join "
+            f"{what} and the data are indexed differently, so their rows may not match; join "
             "them in one table, or pass plain arrays"
         )

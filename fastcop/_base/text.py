@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import Any
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -37,3 +38,8 @@ def listed(words: Iterable[str]) -> str:
 def default_names(dim: int) -> list[str]:
     """Return the names of variables that have none."""
     return [f"x{j}" for j in range(dim)]
+
+
+def day_text(stamp: Any) -> str:
+    """Write the day of a time stamp, also beyond the year 9999."""
+    return f"{stamp.year:04}-{stamp.month:02}-{stamp.day:02}"

@@ -20,6 +20,7 @@ from fastcop.analysis.sections import Section, Table
 from fastcop.analysis.settings import Settings
 from fastcop.records.options import option
 from fastcop.structures import FloodShapes, Reservoir, StageFrequency, stage_frequency
+from fastcop.structures.shapes import checked_shapes
 from fastcop.structures.units import SYSTEMS
 
 if TYPE_CHECKING:
@@ -111,7 +112,7 @@ def reservoir_settings(floods: pd.DataFrame, names: Sequence[str], **given: Any)
         return given
     _require_sizes(names, "a reservoir")
     dam = _reservoir(source, given["crest"], given["reservoir_units"], given["reservoir_columns"])
-    dam._shapes(FloodShapes.standard(floods))
+    checked_shapes(FloodShapes.standard(floods), dam.units)
     if start is not None:
         stages = dam._starts(start).tolist()
         given["start_stage"] = stages[0] if len(stages) == 1 else tuple(stages)

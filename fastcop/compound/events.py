@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fastcop._base import checks
 from fastcop._base.checks import Array
 from fastcop._base.errors import DataError
+from fastcop._base.text import day_text
 from fastcop.compound.series import Key, daily_pair
 from fastcop.records.options import count, option
 
@@ -141,7 +142,7 @@ def paired_events(
         lost = table[name].iloc[peaks][~gauged.iloc[peaks]]
         if len(lost) and lost.max() > sample[name].max():
             own_notes.append(
-                f"The largest {name}, {lost.max():g} on {lost.idxmax().date()}, is left out "
+                f"The largest {name}, {lost.max():g} on {day_text(lost.idxmax())}, is left out "
                 f"because {other} was not gauged then."
             )
         if partial := int((window.count()[sample.index] < 2 * lag + 1).sum()):

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fastcop._base import series_units
 from fastcop._base.errors import DataError
 from fastcop._base.files import PathLike
+from fastcop._base.text import day_text
 from fastcop.records.agencies import open_table
 from fastcop.records.daily import as_daily, daily_values
 from fastcop.records.flow import flow_from, require_stamps, value_columns
@@ -114,16 +116,16 @@ def daily_pair(
     daily, units = {}, {}
     for name, values in zip(names, series, strict=True):
         daily[name] = x = as_daily(values, name, notes)
-        units[name] = values.attrs.get("unit")
+        units[name] = series_units.current(values)[0]
         notes += values.attrs.get("notes", [])
         coded = x[x.isin(_CODES)]
         if len(coded) and coded.max() < x.median() - 5.0 * x[~x.isin(_CODES)].std():
             raise DataError(
-                f"{name} is {coded.iloc[0]:g} on {coded.index[0].date()}, which looks like a "
+                f"{name} is {coded.iloc[0]:g} on {day_text(coded.index[0])}, which looks like a "
                 "missing-value code; replace such codes with NaN"
             )
     table = pd.concat(daily, axis=1, sort=True).asfreq("D")
     if not np.any(table.notna().all(axis=1)):
-        spans = (f"{n} {x.index[0].date()} to {x.index[-1].date()}" for n, x in daily.items())
+        spans = (f"{n} {day_text(x.index[0])} to {day_text(x.index[-1])}" for n, x in daily.items())
         raise DataError(f"the series share no day ({', '.join(spans)}); use overlapping records")
     return table, units, list(dict.fromkeys(notes))

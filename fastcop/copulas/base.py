@@ -264,7 +264,7 @@ class Copula(CopulaValue):
     def rotate(self, degrees: int) -> Copula:
         """Return the copula of (1 - U, V) for 90, of 1 - U for 180, and of (U, 1 - V) for 270."""
         mask, base = rotation_mask(degrees, self.dim) ^ self._mask, unrotated(self)
-        return Rotated(base, DEGREES[mask]) if mask else base
+        return Rotated(base, DEGREES[mask])._labelled(self._labels) if mask else base
 
     @classmethod
     def fit(

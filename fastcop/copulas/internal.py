@@ -122,7 +122,7 @@ class CopulaInternals(ABC):
 
     def _labelled(self, names: Sequence[str] | None) -> Self:
         """Note the columns of a copula that was just made from a table, and return it."""
-        if names and not (self._names or self._is_exchangeable or tables.are_placeholders(names)):
+        if names and not (self._names or self._is_exchangeable or tables.only_count(names)):
             vars(self)["_labels"] = tuple(names)
         return self
 

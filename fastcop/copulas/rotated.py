@@ -76,6 +76,11 @@ class RotatedInternals(CopulaInternals):
     def _is_exchangeable(self) -> bool:
         return self.rotation == 180 and self.base._is_exchangeable
 
+    def _labelled(self, names: Sequence[str] | None) -> Self:
+        super()._labelled(names)
+        self.base._labelled(names)
+        return self
+
     def _reordered(self, columns: Sequence[int]) -> Copula | None:
         base = self.base if self.base._is_exchangeable else self.base._reordered(columns)
         swapped = self.rotation != 180 and columns[0] == 1

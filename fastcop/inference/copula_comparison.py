@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from fastcop._base import checks
 from fastcop._base.checks import Array
-from fastcop._base.errors import DataError
+from fastcop._base.errors import DataError, warn
 from fastcop._base.results import FitResult
 from fastcop.copulas.base import Copula
 from fastcop.copulas.fitting import cell_fit, data
 from fastcop.copulas.fitting.estimation import uniform_columns
 from fastcop.inference.copula_gof import uniforms_of
+
+_MOST_ALIKE = 2.0  # the factor by which equal rows may raise the variance of the vote
 
 
 class Comparison(NamedTuple):
@@ -123,7 +125,8 @@ def clarke_test(
     """Test whether each of two non-nested copulas has the higher density at half of the rows.
 
     The statistic is the number of positive m_i, referred to the binomial distribution with
-    probability 1/2. The m_i and the parameters are those of `vuong_test`.
+    probability 1/2. The m_i and the parameters are those of `vuong_test`. Where many rows are
+    equal, as dry days are, it warns and prefers neither.
 
     Returns
     -------
@@ -144,4 +147,12 @@ def clarke_test(
     models, m = _ratios(first, second, x, correction)
     wins, n = int(np.count_nonzero(m > 0.0)), int(np.count_nonzero(m))
     p = min(1.0, 2.0 * float(bdtr(min(wins, n - wins), n, 0.5)))
-    return _verdict(wins, p, models, 2 * wins > n, alpha)
+    verdict = _verdict(wins, p, models, 2 * wins > n, alpha)
+    # Equal rows vote as one block, which says nothing if it can outweigh the test's noise.
+    if (blocks := np.unique(m, return_counts=True)[1]) @ blocks > _MOST_ALIKE * len(m):
+        warn(
+            f"as many as {blocks.max()} of the {len(m)} rows are equal and cast the same vote, so "
+            "Clarke's test cannot tell; use vuong_test"
+        )
+        return verdict._replace(preferred=None)
+    return verdict

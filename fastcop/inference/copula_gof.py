@@ -150,6 +150,8 @@ def fitted(subject: Any, x: ArrayLike, options: dict[str, Any]) -> tuple[FitResu
     if not isinstance(subject, FitResult):
         candidate = parse(subject, 2)
         turned = {"rotation": candidate.rotation} if candidate.rotation else {}
+        if turned and options.get("rotation", candidate.rotation) != candidate.rotation:
+            raise ValueError(f"{subject!r} has a rotation already; leave out rotation=")
         subject = candidate.family.fit(x, **{**candidate.options, **turned, **options})
         u = _complete(data.read(x, reading | {"method": subject.method})[0])
     else:

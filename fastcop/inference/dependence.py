@@ -27,6 +27,8 @@ from fastcop.copulas.fitting.sample_functions import (
     kendall_sample,
 )
 
+_MISLEAD = "move this plot off its reference lines, which suppose none; judge by gof_test"
+
 
 class Correlations(NamedTuple):
     """Matrices of correlations and of their two-sided p-values; DataFrames for a DataFrame."""
@@ -149,6 +151,14 @@ def correlations(
     return Correlations(r, p)
 
 
+def _untied_columns(x: ArrayLike, harm: str = _MISLEAD) -> Array:
+    """Return the ranks, and warn if their ties matter to what supposes that there are none."""
+    u = uniform_columns(x)
+    if settle_ties(u, {})[1]:
+        warn(f"the data have enough ties to {harm}")
+    return u
+
+
 def cfg_tail_dependence(x: ArrayLike, *, tail: str = "upper") -> Any:
     """Estimate tail dependence as Capéraà, Fougères and Genest do for an extreme-value copula.
 
@@ -174,9 +184,7 @@ def cfg_tail_dependence(x: ArrayLike, *, tail: str = "upper") -> Any:
     >>> round(fc.cfg_tail_dependence(fc.Gumbel(2.0).sample(2000, rng=0)), 1)  # 2 - sqrt(2)
     0.6
     """
-    u = uniform_columns(x)
-    if settle_ties(u, {})[1]:
-        warn("the data have enough ties to bias this estimate; fit an extreme-value family instead")
+    u = _untied_columns(x, "bias this estimate; fit an extreme-value family instead")
     z = np.log(-np.log(u if checks.choice("tail", tail, ("upper", "lower")) == "upper" else 1 - u))
     matrix = np.eye(len(u))
     for j, k in itertools.combinations(range(len(u)), 2):
@@ -206,7 +214,7 @@ def chi_plot_values(x: ArrayLike) -> ChiPlot:
     >>> bool(np.median(chi) > bound)
     True
     """
-    u = uniform_columns(x)
+    u = _untied_columns(x)
     if len(u) != 2:
         raise DataError(f"a chi-plot is of two columns, not {len(u)}")
     n = u.shape[1]
@@ -240,7 +248,7 @@ def k_plot_values(x: ArrayLike) -> KPlot:
     """
     from scipy.special import betaincinv, gammainccinv
 
-    u, (nodes, weights) = uniform_columns(x), unit_rule(0.25)
+    u, (nodes, weights) = _untied_columns(x), unit_rule(0.25)
     d, n = u.shape
 
     def expected(ranks: Array) -> Array:
@@ -280,7 +288,7 @@ def lambda_plot_values(
     """
     from scipy.special import gammaincc
 
-    u, count = uniform_columns(x), checks.count("n_points", n_points, 1)
+    u, count = _untied_columns(x), checks.count("n_points", n_points, 1)
     if copula is not None and not (isinstance(copula, Copula) and copula.dim == len(u)):
         raise ValueError(f"copula must be a copula of {len(u)} variables, such as fit.model")
     t = (np.arange(count) + 0.5) / count

@@ -193,13 +193,7 @@ def _without_trend(fit: FitResult[Any], step: float, key: int) -> Array:
 
 
 def run_test(
-    fit: FitResult[Any],
-    x: Array,
-    statistic: str,
-    step: float,
-    count: int,
-    key: int,
-    n_jobs: int | None,
+    fit: FitResult[Any], x: Array, statistic: str, step: float, count: int, key: int, n_jobs: Any
 ) -> GofResult:
     """Test a fit to sorted values x; under a trend, to those values with the trend taken out.
 

@@ -76,7 +76,9 @@ class FamilyEstimator(Estimator):
         """Check the user's options and fill in the family's default bound."""
         require_faithful(family, "__init__")
         if not hasattr(family, "_fitters"):
-            raise ValueError(f"{family.__name__} is not a family; use one such as GEV")
+            raise ValueError(
+                f"{family.__name__} is not a family that compiled code can fit; use one such as GEV"
+            )
         method = "mle" if isinstance(method, str) and method == "ml" else method
         checks.choice(f"the method for {family.__name__}", method, family._fitters)
         if family._bound is None:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import MaxNLocator
 
-from fastcop._base import labels
+from fastcop._base import labels, series_units
 from fastcop._base.errors import DataError
 from fastcop.plots import style
 from fastcop.plots.inputs import heading, named_columns
@@ -23,7 +23,7 @@ _YEAR = 365.2425
 
 def _in_unit_of(flow: pd.Series, events: pd.DataFrame | None) -> tuple[float, str | None]:
     """Return the factor that takes the flows into the unit of the events, and that unit."""
-    own = flow.attrs.get("unit")
+    own = series_units.current(flow)[0]
     wanted = None if events is None else labels.table_units(events).get("peak")
     if not (own and wanted) or own == wanted:
         return 1.0, own or wanted
@@ -33,6 +33,11 @@ def _in_unit_of(flow: pd.Series, events: pd.DataFrame | None) -> tuple[float, st
     raise DataError(
         f"the flow is in {own} but the peaks in {wanted}; cut the events from this flow"
     )
+
+
+def _stated_unit(events: pd.DataFrame) -> str | None:
+    """Return the unit of the threshold, which converting the columns leaves as it was."""
+    return (events.attrs.get("units") or {}).get("peak")
 
 
 def _mark_events(ax: Axes, daily: pd.Series, events: pd.DataFrame) -> list[Artist]:
@@ -47,7 +52,7 @@ def _mark_events(ax: Axes, daily: pd.Series, events: pd.DataFrame) -> list[Artis
             within[start:stop] = True
         waves = daily.where(within).to_numpy()
         handles += ax.plot(days, waves, color=style.BLUE, linewidth=1.0, label="flood wave")
-    if level is not None:
+    if level is not None and labels.table_units(events).get("peak") == _stated_unit(events):
         look = style.GUIDE | {"color": style.ink()}
         handles.append(ax.axhline(level, label="threshold", **look))
     peaks = date2num(events["peak_date"])

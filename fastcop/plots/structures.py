@@ -11,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from fastcop import structures
-from fastcop._base import checks
+from fastcop._base import checks, series_units
 from fastcop._base.errors import collecting
 from fastcop.plots import style
 from fastcop.plots.margins import _period_axis
@@ -62,7 +62,7 @@ def design_hydrographs(
     ax.set_xlim(left=0.0)
     ax.set_ylim(bottom=0.0)
     style.plain_numbers(ax.xaxis, ax.yaxis)
-    unit = next(iter(waves.values())).attrs.get("unit")
+    unit = series_units.current(next(iter(waves.values())))[0]
     return style.finish(ax, "days since the start", f"flow ({unit})" if unit else "flow", handles)
 
 

@@ -13,6 +13,7 @@ from fastcop.records.calendars import DAY, real_stamps
 from fastcop.records.options import count, option
 from fastcop.records.stamps import Stamps
 from fastcop.records.table import Remark, Table
+from fastcop.records.units import parse_unit
 
 
 def _steps(days: NDArray[np.datetime64]) -> NDArray[np.int64]:
@@ -226,6 +227,22 @@ def _times(index: pd.Index, what: str) -> Any:
     except (TypeError, ValueError):
         raise DataError(f"{what} must have dates as its index; use pandas.to_datetime") from None
     return index.tz_localize(None).to_numpy()
+
+
+def has_times(index: pd.Index) -> bool:
+    """Tell whether an index holds time stamps of any calendar, or periods of a day or less."""
+    if isinstance(index, pd.PeriodIndex):
+        return len(index) > 0 and index[0].asfreq("D", "start") == index[0].asfreq("D", "end")
+    return isinstance(index, pd.DatetimeIndex) or (len(index) > 0 and hasattr(index[0], "calendar"))
+
+
+def as_series(values: Any) -> Any:
+    """Turn an xarray series in time into one of pandas, and leave anything else alone."""
+    if len(getattr(values, "dims", ())) != 1 or not hasattr(values, "to_series"):
+        return values
+    series = values.to_series()
+    series.attrs = {"unit": parse_unit(str(values.attrs.get("units", "")))}
+    return series if has_times(series.index) else values
 
 
 def as_daily(series: Any, what: str, notes: list[str]) -> pd.Series:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastcop._base import labels
+from fastcop._base import labels, series_units
 from fastcop._base.errors import DataError
-from fastcop.records.daily import as_daily, runs
+from fastcop.records.daily import as_daily, as_series, runs
 from fastcop.records.gauged_years import (
     Floods,
     GaugedYears,
@@ -141,14 +141,14 @@ def flood_events(
         if method != "pot":
             raise ValueError(f"a target events_per_year needs {option('method', 'pot')}")
 
-    notes: list[str] = []
+    notes, flow = list[str](), as_series(flow)
     daily = as_daily(flow, "flow", notes)
     if len(negative := flow[flow.astype(float) < 0]):
         raise DataError(
             f"flow is {negative.iloc[0]} on {negative.index[0]}; replace negative values and "
             "missing-value codes with NaN, as read_flow does"
         )
-    given_unit, doubt = labels.series_unit(flow)
+    given_unit, doubt = series_units.current(flow)
     notes += [doubt] if doubt else []
     factor, unit = conversion(given_unit, units, "the flow")
     window = year_as_season(year_start) if season is None else season

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fastcop._base import labels
+from fastcop._base import series_units
 from fastcop._base.errors import DataError
 from fastcop._base.files import PathLike
 from fastcop.records.agencies import open_table
@@ -168,7 +168,7 @@ def flow_from(table: Table, stamps: Stamps, options: Options) -> pd.Series:
         what = f"column {quote(name)}, {what}"
     about = describe(table, flow.isna(), codes, what)
     flow.attrs = {**about, "column": name, "unit": unit, "step_seconds": step, "left_out": left_out}
-    labels.stamp_series(flow)
+    series_units.stamp(flow)
     return flow
 
 

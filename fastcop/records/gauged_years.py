@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fastcop._base.errors import DataError
+from fastcop._base.text import day_text
 from fastcop.records.options import count, listing, option
 from fastcop.records.seasons import Block, Season, blocks, season_label
 from fastcop.records.waves import Flows, Mask, Wave
@@ -53,8 +54,8 @@ def cut_into_years(daily: pd.Series, season: Season, least: float, notes: list[s
     used = [b for b in years if coverage[b.year] >= least and coverage[b.year] > 0]
     if not used:
         raise DataError(
-            f"no year ({season_label(season)}) between {daily.index[0].date()} and "
-            f"{daily.index[-1].date()} has {least:.0%} of its days (the best has "
+            f"no year ({season_label(season)}) between {day_text(daily.index[0])} and "
+            f"{day_text(daily.index[-1])} has {least:.0%} of its days (the best has "
             f"{max(coverage.values(), default=0):.0%}); use a longer record, a "
             f"{option('season')} that was gauged, or a lower {option('min_coverage')}"
         )

@@ -12,6 +12,7 @@ import pandas as pd
 from fastcop._base import checks, labels, tables
 from fastcop._base.errors import DataError, collecting
 from fastcop._base.text import default_names
+from fastcop.records.daily import as_series, has_times
 from fastcop.records.event_table import read_record
 from fastcop.records.events import flood_events
 
@@ -70,7 +71,7 @@ def load_record(
         file, source = Path(source).name, read_record(source, **read_options)
     elif read_options:
         raise ValueError("read_options go with a file, not with data that are already read")
-    if isinstance(source, pd.Series) and isinstance(source.index, pd.DatetimeIndex):
+    if isinstance(source := as_series(source), pd.Series) and has_times(source.index):
         options.setdefault("wave", wave)
         return Record(flood_events(source, **options), source, file)
     rate = options.pop("events_per_year", None)

@@ -67,6 +67,8 @@ class JointDistribution(Printable):
     dim: int
     _kernels: tuple[Any, ...]
     _signs: tuple[float, ...]
+    _units: Mapping[str, str | None] = MappingProxyType({})
+    """Those of the table that it was fitted to. They are not saved, and == ignores them."""
 
     def __init__(
         self,
@@ -291,7 +293,9 @@ class JointDistribution(Printable):
 
     def _replace(self, **changes: Any) -> Self:
         """Return the model with other values for some of its arguments."""
-        return type(self)(**self._arguments | changes)
+        other = type(self)(**self._arguments | changes)
+        vars(other)["_units"] = self._units
+        return other
 
     def marginal(self, variables: Sequence[str]) -> Self:
         """Return the model of two or more of the variables, which agrees with this one on them.

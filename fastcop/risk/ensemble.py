@@ -33,7 +33,8 @@ def rebuild(model: Any, estimators: Sequence[Estimator], row: Array) -> Any:
     theta, *rows = np.split(row, len(row) - WIDTH * np.arange(model.dim, 0, -1))
     margins = [estimator.build(r) for estimator, r in zip(estimators, rows, strict=True)]
     named = dict(zip(model.names, margins, strict=True))
-    return model._replace(copula=model.copula._with_theta(theta), margins=named)
+    copula = model.copula._with_theta(theta)._labelled(model.copula._labels)
+    return model._replace(copula=copula, margins=named)
 
 
 class Ensemble:

@@ -15,7 +15,9 @@ from fastcop._base.checks import Array
 from fastcop._base.errors import warn
 from fastcop._kernels.special.folded import unfold
 from fastcop.copulas.base import ALL
-from fastcop.risk.ensemble import Ensemble
+from fastcop.copulas.families.empirical import Empirical
+from fastcop.copulas.rotated import unrotated
+from fastcop.risk.ensemble import Ensemble, margin_of
 from fastcop.risk.masses import as_observed
 from fastcop.risk.query import Columns
 from fastcop.risk.survival_kendall import orthants, weighted_draws
@@ -35,7 +37,14 @@ def mass_factor(model: "JointDistribution", columns: Columns, kind: str) -> Fact
     It gives the factors by which the masses change those chances, and their relative errors.
     """
     copula, by_cdf = Ensemble(model).margin(model.copula, columns), kind == "kendall"
-    u, weights = weighted_draws(copula, _DRAWS)
+    # The outer pair of a vine cannot be drawn by itself, and its cdf is slow.
+    source = margin_of(model.copula, columns) or model.copula
+    if isinstance(unrotated(source), Empirical):
+        warn("with the empirical copula, a Kendall period treats masses as continuous")
+        return lambda levels, chances: (np.ones(len(levels)), np.zeros(len(levels)))
+    size = _DRAWS if source.dim == len(columns) else _DRAWS // 16
+    u, weights = weighted_draws(source, size)
+    u = u if source.dim == len(columns) else np.ascontiguousarray(u[:, list(columns)])
     seen = as_observed(model, columns, u)
     moved = np.flatnonzero((seen != u).any(axis=1))
     # No cdf is above its least argument, so a mass at zero leaves all high levels alone.
@@ -51,7 +60,7 @@ def mass_factor(model: "JointDistribution", columns: Columns, kind: str) -> Fact
             known[:, new] = [
                 orthants(copula, x[moved[new]], 0 if by_cdf else ALL) for x in (u, seen)
             ]
-        repeat, weight = moved[near] // _DRAWS, weights.ravel()[moved[near]]
+        repeat, weight = moved[near] // size, weights.ravel()[moved[near]]
         sums = np.empty((len(levels), len(weights)))
         for level, row in zip(levels, sums, strict=True):
             margin = _SAME * min(level, 1.0 - level) + 2e-12 * (level > 1e-9)

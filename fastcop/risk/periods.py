@@ -22,6 +22,7 @@ from fastcop.risk.survival_kendall import survival_tail
 Limits = dict[int, Array]
 
 _END = 1e-12
+_NO_MASS = 1e-9
 
 
 def any_exceeds(ensemble: Ensemble, u: Limits, columns: Columns) -> Array:
@@ -149,10 +150,12 @@ def _orthant_given(
     if len(equal) > 1:
         return np.where(ends, np.nan, _by_density(ensemble, inside, above, below, equal))
     (j,), found = equal, np.full(ends.shape, np.nan)
-    if not (on_mass := masses.on_a_mass(ensemble.model, j, query.values[j])).all():
+    start = masses.starts_of(ensemble, j, query.values[j])
+    # A replicate may lack a mass that the fitted model has.
+    on_mass = ~np.isclose(start, u[j], rtol=_NO_MASS, atol=0.0)
+    if not on_mass.all():
         found = np.where(ends, np.nan, _slope(ensemble, inside, above, below, j))
     if on_mass.any():
-        start = masses.starts_of(ensemble, j, query.values[j])
         found = np.where(on_mass, _across_mass(ensemble, u, above, below, j, start), found)
     return found
 

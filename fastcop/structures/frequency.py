@@ -26,7 +26,7 @@ from fastcop.risk.model import JointModel
 from fastcop.risk.response import Curve, uniforms
 from fastcop.structures.reservoir import Reservoir
 from fastcop.structures.routing import extended
-from fastcop.structures.shapes import FloodShapes
+from fastcop.structures.shapes import FloodShapes, checked_shapes
 
 PERIODS = (2, 10, 50, 100, 500, 1_000, 10_000)
 
@@ -396,7 +396,8 @@ def stage_frequency(
             f"routing needs a peak and a volume, but the model has {', '.join(joint.names)}; "
             "name the two with variables=(peak, volume)"
         )
-    shapes, start = reservoir._shapes(shapes), _start(start_stage, joint, reservoir)
+    shapes = checked_shapes(shapes, reservoir.units, *map(joint._units.get, variables))
+    start = _start(start_stage, joint, reservoir)
     columns = joint.names.index(variables[0]), joint.names.index(variables[1])
     response = _PeakStage(joint, reservoir, shapes, columns, start)
     raised = response.check()

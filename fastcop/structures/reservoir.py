@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fastcop._base import checks, labels
+from fastcop._base import checks, labels, series_units
 from fastcop._base.checks import Array
 from fastcop._base.errors import DataError, warn
 from fastcop._base.files import PathLike
 from fastcop._base.results import Printable
 from fastcop._parallel import pool
 from fastcop.structures.routing import Routed, Router, extended
-from fastcop.structures.shapes import FloodShapes
+from fastcop.structures.shapes import FloodShapes, checked_shapes
 from fastcop.structures.table import COLUMNS, check_table, read_table
 from fastcop.structures.units import SYSTEMS, require_flow_unit
 
@@ -247,7 +247,7 @@ class Reservoir(Printable):
                 "route_many takes many floods"
             )
         if isinstance(inflow, pd.Series):
-            require_flow_unit(labels.series_unit(inflow)[0], self.units, "the inflow is")
+            require_flow_unit(series_units.current(inflow)[0], self.units, "the inflow is")
         step, start = _step_of(inflow, step_hours), self._position(self._starts(start_stage, 1))
         rows = np.ascontiguousarray(flows)[None]
         routed = self._run(rows, 0, step, start, damped, keep=True)
@@ -383,7 +383,10 @@ class Reservoir(Printable):
         start_stage : float or array_like, optional
         n_jobs : int, optional
         """
-        shapes = self._shapes(shapes)
+        known = (
+            labels.table_units(x, labels.LOST).get(getattr(x, "name", "")) for x in (peak, volume)
+        )
+        shapes = checked_shapes(shapes, self.units, *known)
         q, v = (np.atleast_1d(checks.floats("peak and volume", x)) for x in (peak, volume))
         if q.ndim != 1 or q.shape != v.shape:
             raise DataError(f"peak and volume must be of one length, not {q.shape} and {v.shape}")
@@ -399,17 +402,6 @@ class Reservoir(Printable):
             shapes.ordinates.shape[1],
             n_jobs,
         )[0]
-
-    def _shapes(self, shapes: FloodShapes | None) -> FloodShapes:
-        if shapes is None:
-            return FloodShapes.standard()
-        if not isinstance(shapes, FloodShapes):
-            raise ValueError(
-                "shapes must come from FloodShapes.observed or FloodShapes.standard, "
-                f"not be a {type(shapes).__name__}"
-            )
-        require_flow_unit(shapes.flow_unit, self.units, "the floods are")
-        return shapes
 
 
 def _step_of(inflow: Any, step_hours: float | None) -> float:

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fastcop._base import checks, labels
+from fastcop._base import checks, labels, series_units
 from fastcop._base.checks import Array
 from fastcop._base.errors import DataError, warn
 from fastcop._base.results import Printable
+from fastcop._base.text import day_text
 from fastcop.records.daily import as_daily
 from fastcop.records.options import option
-from fastcop.structures.units import volume_in_flow_hours
+from fastcop.structures.units import related_units, require_flow_unit, volume_in_flow_hours
 
 STEPS = 200
 NEIGHBOURS = 5
@@ -83,7 +84,7 @@ class FloodShapes(Printable):
             The units of peak and volume, such as "m3/s" and "hm3".
         """
         m = checks.number("sharpness", sharpness, 0.5, 50.0, "[]")
-        units = _units_of(floods)
+        units = _units_of(floods, volume_unit)
         # The peak falls on a step, and the end where the flow is about a thousandth of it.
         end = 2.0
         for _ in range(50):
@@ -119,7 +120,7 @@ class FloodShapes(Printable):
         for first, days in zip(firsts, floods["duration"].astype(int), strict=True):
             wave = x[first - 1 : first + days + 1]
             if first and len(wave) == days + 2 and days > 0 and wave[1:-1].min() >= 0 < wave[1]:
-                waves[str(daily.index[first - 1].date())] = wave
+                waves[day_text(daily.index[first - 1])] = wave
         if not waves:
             raise DataError(
                 "none of the floods lies whole within the daily flows; give the flows from which "
@@ -241,10 +242,36 @@ class FloodShapes(Printable):
         time = pd.Index(step * np.arange(len(shape)), name="hour")
         flows = pd.Series(top * shape, time, name="inflow")
         flows.attrs = {"unit": self.flow_unit, "step_hours": float(step), "shape": self.labels[row]}
+        series_units.stamp(flows)
         return flows
 
 
-def _units_of(floods: pd.DataFrame | None) -> tuple[str | None, str | None]:
+def checked_shapes(
+    shapes: FloodShapes | None, system: str, flow: str | None = None, volume: str | None = None
+) -> FloodShapes:
+    """Return the shapes for a reservoir, and for peaks and volumes in these units, if known."""
+    require_flow_unit(None if flow == labels.LOST else flow, system, "the floods are")
+    if shapes is None:
+        flow, volume = related_units(flow, volume)
+        return FloodShapes.standard(flow_unit=flow, volume_unit=volume)
+    if not isinstance(shapes, FloodShapes):
+        raise ValueError(
+            "shapes must come from FloodShapes.observed or FloodShapes.standard, "
+            f"not be a {type(shapes).__name__}"
+        )
+    require_flow_unit(shapes.flow_unit, system, "the floods are")
+    known = {flow, volume}.isdisjoint((None, labels.LOST))
+    if known and not np.isclose(volume_in_flow_hours(flow, volume), shapes._hours(1.0, 1.0)):
+        raise DataError(
+            f"the volumes are in {volume}, but the shapes take another unit; make the shapes from "
+            "the same table of floods"
+        )
+    return shapes
+
+
+def _units_of(
+    floods: pd.DataFrame | None, volume_unit: str | None = None
+) -> tuple[str | None, str | None]:
     """Return the units of a table's peaks and volumes, which must count all the water."""
     attrs = getattr(floods, "attrs", {})
     if (rule := attrs.get("rule", {}).get("volume", "total")) != "total":
@@ -252,8 +279,8 @@ def _units_of(floods: pd.DataFrame | None) -> tuple[str | None, str | None]:
             f"the volumes are {rule}, but a hydrograph carries all the flow; "
             f"cut the floods with {option('volume', 'total')}"
         )
-    units = labels.table_units(floods)
-    return units.get("peak"), units.get("volume")
+    units = labels.table_units(floods, labels.LOST)
+    return related_units(units.get("peak"), volume_unit or units.get("volume"))
 
 
 def _smooth(wave: Array, steps: int) -> Array:

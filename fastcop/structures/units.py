@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from fastcop._base.errors import DataError
+from fastcop._base.labels import LOST
 from fastcop.records.options import option
 from fastcop.records.units import conversion, parse_unit
 
@@ -33,6 +34,16 @@ def require_flow_unit(unit: str | None, system: str, what: str) -> None:
     raise DataError(
         f"the units disagree: {what} in {unit}, but the reservoir's outflow is in {wanted}; {cure}"
     )
+
+
+def related_units(flow: str | None, volume: str | None) -> tuple[str | None, str | None]:
+    """Refuse a volume whose unit was lost while its peak kept one; `LOST` becomes None."""
+    if volume == LOST and flow != LOST:
+        raise DataError(
+            "the volumes were rescaled since the floods were cut, so their unit is not known; "
+            "state it in .attrs['units'], or as the volume_unit of FloodShapes.standard"
+        )
+    return None if flow == LOST else flow, None if volume == LOST else volume
 
 
 def volume_in_flow_hours(flow_unit: str | None, volume_unit: str | None) -> float:

@@ -125,3 +125,13 @@ def test_threads_do_not_change_the_table():
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         select_copula(X, **options)
+
+
+def test_a_vine_among_the_candidates_takes_either_spelling():
+    x = fc.Gumbel(2, dim=3).sample(60, rng=0)
+    one, other = (
+        select_copula(x, families=[(Vine, {k: ["frank"]})]) for k in ("families", "candidates")
+    )
+    assert one.best.model == other.best.model
+    with pytest.raises(ValueError, match="has a rotation already"):
+        fc.gof_test("gumbel-180", X, rotation=90)

@@ -231,3 +231,22 @@ def test_a_joint_vine_and_its_start_have_likelihoods_of_one_kind():
     x = np.round(8 * fc.Gumbel(2.0, dim=3).sample(300, rng=0))
     fit = fc.Vine.fit(x, families="gumbel", joint=True, ties="interval")
     assert abs(fit.loglik - fit.details["sequential_loglik"]) < 0.5
+
+
+def test_what_supposes_no_ties_says_so():
+    x = np.maximum(fc.Gumbel(2).sample(400, rng=0), 0.7)
+    fits = [family.fit(x, ties="interval") for family in (fc.Gumbel, fc.Frank)]
+    with pytest.warns(fc.FastcopWarning, match="cast the same vote"):
+        assert fc.clarke_test(*fits, x).preferred is None
+    assert fc.vuong_test(*fits, x).preferred.name == "gumbel"
+    for values in (fc.k_plot_values, fc.chi_plot_values, fc.lambda_plot_values):
+        with pytest.warns(fc.FastcopWarning, match="reference lines"):
+            values(x)
+
+
+def test_the_empirical_beta_copula_keeps_its_ties():
+    x = fc.Gumbel(2).sample(100, rng=0).round(1)
+    fit = fc.EmpiricalBeta.fit(x)
+    assert fit.model == fc.EmpiricalBeta(x) and not fit.warnings
+    with pytest.raises(ValueError, match="drop weights="):
+        fc.EmpiricalBeta.fit(x, weights=np.arange(1, 101))

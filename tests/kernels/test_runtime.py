@@ -377,3 +377,8 @@ print(len(compiled), *u[-1], *c.logpdf(u[:2]), c.sf(u[0]), fc.Clayton.fit(u).mod
     expected = [*u[-1], *c.logpdf(u[:2]), c.sf(u[0]), fc.Clayton.fit(u).model.theta]
     assert count == 0
     np.testing.assert_allclose(values, expected, rtol=1e-6)
+
+
+def test_a_compiled_handle_is_refused_where_kernels_run_as_python():
+    script = "import fastcop as fc; fc.Gumbel(2).compiled().sample(3, 0)"
+    assert "needs compiled kernels" in python(script, fails=True, FASTCOP_DEBUG="python")

@@ -106,3 +106,29 @@ def test_new_style_distributions_answer_as_the_frozen_ones_do():
     np.testing.assert_allclose(new.sample(50, rng=0), old.sample(50, rng=0))
     assert new.pdf([2, 1]) == pytest.approx(old.pdf([2, 1]))
     assert new.return_period([2, 1]) == pytest.approx(old.return_period([2, 1]))
+
+
+@pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
+def test_kendall_periods_with_masses_need_no_sampler_of_the_pair():
+    vine = fc.Vine.dvine([[fc.Gumbel(2), fc.Gumbel(2)], [fc.Frank(2)]])
+    model = fc.JointModel(vine, dict.fromkeys("abc", DRY))
+    pair, x = {"a": 2, "c": 2}, model.sample(4000, rng=0)
+    seen = np.mean(model.cdf({"a": x[:, 0], "c": x[:, 2]}) > model.cdf(pair))
+    assert model.return_period(pair, kind="kendall") == pytest.approx(1 / seen, rel=0.05)
+    steps = fc.JointModel(fc.Empirical(x[:, :2]), [DRY, DRY])
+    with pytest.warns(fc.FastcopWarning, match="treats masses as continuous"):
+        assert 1 < steps.return_period([9, 9], kind="kendall") < 100
+
+
+@pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
+def test_a_replicate_that_lacks_a_given_mass_still_answers():
+    x = fc.Gumbel(2).sample(60, rng=0)
+    x[:, 0] = x[:, 0].round(2)
+    values, counts = np.unique(x[:, 0], return_counts=True)
+    tied = min(values[counts == 2], key=lambda value: abs(value - 0.5))
+    draws = fc.JointModel.fit(x, copula=fc.Gumbel, margins="empirical").bootstrap(200, rng=0)
+    on, beside = (
+        draws.return_period_interval({"x1": 0.7}, given_equal={"x0": at})
+        for at in (tied, tied - 1e-6)
+    )
+    assert tuple(on) == pytest.approx(tuple(beside), rel=0.3)

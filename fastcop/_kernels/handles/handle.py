@@ -31,6 +31,7 @@ from fastcop._kernels.handles import calls
 from fastcop._kernels.handles.calls import ENTRY, HEADER, N_PARAMETERS, OPERATIONS, RUN, VARIABLES
 from fastcop._kernels.runtime.jit import Kernel
 from fastcop._kernels.runtime.linker import LONG, emit_call
+from fastcop._kernels.runtime.mode import INTERPRETED
 
 _FROZEN: list[Any] = []  # handles that machine code holds as constants, and so for good
 
@@ -70,6 +71,8 @@ class Handle:
         box: Any,
         entries: Mapping[str, tuple[Kernel, Any, Any, int]],
     ) -> None:
+        if INTERPRETED:
+            raise RuntimeError("a compiled handle needs compiled kernels; use FASTCOP_DEBUG=bounds")
         self._recipe, self.dim = recipe, dim
         parts: list[Any] = [dim, len(theta), np.array(theta), 0 if box is None else np.ravel(box)]
         for name in OPERATIONS:

@@ -6,23 +6,24 @@ from fastcop._kernels.numerics.ranks import integer_ranks, sort
 from fastcop._kernels.runtime.jit import Doubles, allow_interrupt_at, kernel
 from fastcop._kernels.runtime.memory import at, fill, heap, heap_longs, location, release
 
-_MOST_FOR_SMALLEST, _MOST_FOR_ANY = 10, 1e4  # the counts that weights are taken for
+_MOST_COUNTED = 20  # larger whole weights, such as 1 to n, are seldom counts
 
 
 @kernel
 def _rows_counted(shares: Doubles, whole: float, m: int) -> int:
     """Return the sum of the smallest counts that have the ratios of m weights; else m."""
-    least = math.inf
+    most = 0.0
     for i in range(m):
-        least = min(least, shares[i]) if shares[i] > 0.0 else least
-    for smallest in range(1, _MOST_FOR_SMALLEST + 1):
-        unit, i = least / smallest, 0
-        while i < m and shares[i] < _MOST_FOR_ANY * unit:
-            if abs(shares[i] / unit - math.floor(shares[i] / unit + 0.5)) > 1e-7:
+        most = max(most, shares[i])
+    for largest in range(1, _MOST_COUNTED + 1):
+        i = 0
+        while i < m:
+            count = shares[i] * largest / most
+            if abs(count - math.floor(count + 0.5)) > 1e-9 * count:
                 break
             i += 1
         if i == m:
-            return int(whole / unit + 0.5)
+            return int(whole * largest / most + 0.5)
     return m
 
 

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from fastcop._base import checks
 from fastcop._base.checks import Array
 from fastcop._base.errors import DataError
+from fastcop._base.results import FitResult
 from fastcop._base.status import CONVERGED
 from fastcop._kernels.copulas import empirical, empirical_beta, pair, program
 from fastcop._kernels.runtime.jit import Kernel
@@ -38,6 +39,7 @@ class FromRanks(Copula):
             raise DataError("a copula joins at least two columns, but the data have one")
         self._set(dim=len(columns), _columns=rank_columns(columns))
         self._columns.flags.writeable = False
+        self._labelled(checks.column_names(x))
 
     @property
     def params(self) -> dict[str, Any]:
@@ -57,6 +59,15 @@ class FromRanks(Copula):
     def _arguments(self) -> dict[str, Any]:
         return {"x": self._columns.T}
 
+    @classmethod
+    def _fit(
+        cls, u: Array, options: Mapping[str, Any], rotation: int, names: Sequence[str] | None
+    ) -> FitResult[Any]:
+        for name in options.keys() & {"missing", "weights"}:
+            raise ValueError(f"{cls.__name__} is made of whole rows that count alike; drop {name}=")
+        # The ranks are the model, ties and all.
+        return super()._fit(u, {**options, "ties": "average"}, rotation, names)
+
     @property
     def _theta(self) -> Array:
         return self._columns.flatten()
@@ -66,6 +77,8 @@ class FromRanks(Copula):
 
     def _margin(self, columns: Sequence[int]) -> Copula:
         return type(self)(self._columns[list(columns)].T)
+
+    _reordered = _margin
 
     @property
     @abstractmethod

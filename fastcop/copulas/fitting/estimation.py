@@ -50,7 +50,8 @@ def fit_uniforms(
     """
     options, notes = data.settle_ties(u, options, names)
     fit = fit_settled(family, u, options, rotation, names)
-    return replace(fit, warnings=(*fit.warnings, *notes)) if notes and fit.n_params else fit
+    told = notes and fit.n_params and fit.details["options"].get("ties") == "interval"
+    return replace(fit, warnings=(*fit.warnings, *notes)) if told else fit
 
 
 def fit_settled(

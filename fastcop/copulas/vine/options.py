@@ -74,7 +74,11 @@ def read_options(
 
     Of the n rows, `telling` are left when the largest tie counts as one.
     """
-    telling = telling or n
+    telling, given = telling or n, dict(given)
+    if "candidates" in given:
+        given["families"] = checks.one_spelling(
+            families=given.get("families"), candidates=given.pop("candidates")
+        )
     for name in given.keys() - _DEFAULTS.keys() - data.OPTIONS:
         raise ValueError(f"Vine.fit has no option {name!r}")
     options = {**_DEFAULTS, **given}
