@@ -171,6 +171,8 @@ def _encode(value: Any) -> Any:
         }
         if isinstance(value, Copula) and value._labels:
             node["columns"] = list(value._labels)
+        if units := getattr(value, "_units", None):
+            node["units"] = dict(units)
         return node | ({"cdf": _witness(value)} if hasattr(value, "_definition") else {})
     if hasattr(value, "dist") or hasattr(value, "icdf"):
         return _encode_scipy(value)
@@ -222,6 +224,8 @@ def _decode(node: Any) -> Any:
     kind, arguments = _class(node["type"]), {k: _decode(v) for k, v in node["arguments"].items()}
     defined = hasattr(kind, "_definition")
     model = _decode_defined(node, kind, arguments) if defined else kind(**arguments)
+    if "units" in node:
+        vars(model)["_units"] = dict(node["units"])
     return model._labelled(node["columns"]) if "columns" in node else model
 
 

@@ -145,6 +145,20 @@ def test_stations_that_share_an_index_have_each_ones_rate():
         assert rate(DAILY[:100].set_axis(index))[0] == pytest.approx(right)
 
 
+def test_other_levels_of_an_index_are_not_always_stations():
+    often = DAYS[::122][:120]
+    for index in ([often.year, often], [np.arange(120), often], [often.strftime("%Y-%m")]):
+        table = DAILY[:120].set_index([pd.Index(level) for level in index])
+        assert rate(table) == (pytest.approx(3, rel=0.01), True)
+    by_month = pd.MultiIndex.from_arrays([often.year, often.month], names=["year", "month"])
+    assert rate(DAILY[:120].set_axis(by_month)) == (1, True)
+
+
+def test_moving_the_dates_changes_no_unit(flow):
+    for days in range(100, 4000, 300):
+        assert series_units.current(flow["1975":"1975"].shift(days, freq="D"))[0] == "ft³/s"
+
+
 def test_any_run_of_years_keeps_its_own_rate(pot):
     rounded = pot.assign(peak=pot["peak"].round(), volume=pot["volume"].round(-1))
     labels.stamp_table(rounded)
@@ -180,30 +194,43 @@ def test_plots_and_pairs_know_a_converted_flow(flow):
 
 
 @pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
-def test_a_reservoir_refuses_floods_in_another_unit(flow):
+def test_a_reservoir_keeps_to_the_units_of_its_floods(flow, tmp_path):
     h = np.arange(31.0)
     dam = fc.Reservoir(100 + h, 200 * h, 7 * h**1.5, units="us")
     own, metric = (fc.flood_events(x, wave="single") for x in (flow, flow * CFS))
 
+    def saved(model):
+        fc.save(model, tmp_path / "model.json")
+        return pickle.loads(pickle.dumps(fc.load(tmp_path / "model.json")))
+
     def curve(floods):
         fit = fc.JointModel.fit(floods, variables=PAIR, copula=fc.Gumbel, margins="lognormal")
-        return fc.stage_frequency(fit.model, dam, n=5000, rng=0).table([100])["stage"].item()
+        return fc.stage_frequency(saved(fit.model), dam, n=5000, rng=0).table([100])["stage"].item()
 
     wave = fc.FloodShapes.standard(metric).hydrograph(metric.iloc[0])
-    assert curve(own) > 101 and dam.route(wave / CFS)["stage"].max() > 101
+    assert curve(own) > 101 and dam.route((wave / CFS).iloc[::3])["stage"].max() > 101
     for call in (
         lambda: curve(metric),
+        lambda: dam.route(wave.iloc[:120]),
+        lambda: dam.route(1.5 * wave),
+        lambda: dam.route(wave + 0.1 * wave.max()),
         lambda: dam.route_floods(metric["peak"], metric["volume"]),
         lambda: dam.route(flow["1990-01-01":"1990-01-20"] * CFS),
     ):
         with pytest.raises(fc.DataError, match="units disagree"):
             call()
-    scaled = own.assign(volume=own["volume"] * 1.9835)
     for call in (curve, fc.FloodShapes.standard):
         with pytest.raises(fc.DataError, match="volumes were rescaled"):
-            call(scaled)
-    scaled.attrs = own.attrs | {"units": own.attrs["units"] | {"volume": "acre-ft"}}
-    assert curve(scaled) == pytest.approx(curve(own), abs=0.01)
+            call(own.assign(volume=own["volume"] * 24))
+    acre_feet = own.assign(volume=own["volume"] * 1.9835)
+    assert curve(acre_feet) == pytest.approx(curve(own), abs=0.01)
+    acre_feet.attrs["units"]["volume"] = "acre-ft"
+    labels.stamp_table(acre_feet)
+    for floods, hours in ((own, 1), (acre_feet, 1.9835), (own[:20], 1), (acre_feet[-20:], 1.9835)):
+        for a, b in ((1.3, 1.3), (0.5, 0.5), (1.3, 1), (1, 1.5)):
+            peak, volume = a * floods["peak"], b * floods["volume"]
+            right = dam.route_floods(peak.values, volume.values / hours)["stage"].values
+            assert dam.route_floods(peak, volume)["stage"].values == pytest.approx(right, abs=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::fastcop.FastcopWarning")
@@ -213,7 +240,8 @@ def test_daily_flows_on_any_calendar_are_cut_into_floods():
     quick = {"variables": ["peak"], "n_resamples": 50}
     for source in (array, array.to_series(), FLOW[:"2000-09-30"].to_period("D")):
         assert fc.analyze(source, **quick).n_events == len(fc.flood_events(source)) == 30
-    assert fc.flood_events(array).attrs["units"]["peak"] == "m³/s"
+    with pytest.raises(fc.DataError, match="unit is not known"):
+        fc.flood_events(array / CFS, units="us")
     far = FLOW.set_axis((np.datetime64("12000-10-01") + np.arange(len(FLOW))).astype("M8[s]"))
     assert fc.FloodShapes.observed(far, fc.flood_events(far)).labels[0].startswith("120")
     with pytest.raises(fc.DataError, match="between 12000-10-01"):

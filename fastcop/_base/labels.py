@@ -23,8 +23,16 @@ _ASK = "give events_per_year, the number of events over the years of record"
 _STEPS = 40  # between the quantiles of a sketch
 _SAME = 1e-6  # values this close differ by rounding alone, also as float32
 _CUBIC_FOOT = 0.3048**3
-_CONVERSIONS = {"ft³/s": (_CUBIC_FOOT, "m³/s"), "m³/s": (1.0 / _CUBIC_FOOT, "ft³/s")}
-_CONVERSIONS |= {f"{old}·days": (k, f"{new}·days") for old, (k, new) in _CONVERSIONS.items()}
+_CONVERSIONS = (  # from, to, the factor, and how roughly users write it
+    *((f"ft³/s{by}", f"m³/s{by}", _CUBIC_FOOT, 0.02) for by in ("", "·days")),
+    *((f"m³/s{by}", f"ft³/s{by}", 1.0 / _CUBIC_FOOT, 0.02) for by in ("", "·days")),
+    ("ft³/s·days", "acre-ft", 86400 / 43560, 0.003),
+    ("m³/s·days", "hm³", 0.0864, 0.003),
+)
+SLACK = 1.25  # values that changed by less than this factor keep their unit
+
+DESIGN_SLACK = 5.0
+"""The same for floods to be routed, which are scaled for climate or for the basin's area."""
 
 
 class Rate(NamedTuple):
@@ -64,14 +72,16 @@ def stamp_table(table: Any) -> None:
     }
 
 
-def after_scaling(unit: str | None, factor: float, what: str) -> tuple[str | None, str]:
+def after_scaling(
+    unit: str | None, factor: float, what: str, slack: float = SLACK
+) -> tuple[str | None, str]:
     """Return the unit of values that were multiplied by `factor`, and a note if it is another."""
-    if unit is None or 0.8 < factor < 1.25:
-        return unit, ""
-    size, other = _CONVERSIONS.get(unit, (math.nan, None))
     changed = f"{what} is about {factor:.4g} times what was read in {unit}"
-    if abs(factor / size - 1.0) < 0.02:
-        return other, f"{changed}, so it is taken to be in {other}."
+    for old, new, size, tolerance in _CONVERSIONS:
+        if old == unit and abs(factor / size - 1.0) < tolerance:
+            return new, f"{changed}, so it is taken to be in {new}."
+    if unit is None or 1.0 / slack < factor < slack:
+        return unit, ""
     return None, f"{changed}, so its unit is no longer known; state it in .attrs."
 
 
@@ -88,24 +98,30 @@ def _columns(table: Any) -> dict[str, Any]:
     return named_columns(table) or {}
 
 
-def table_units(table: Any, lost: str | None = None) -> dict[str, str | None]:
+def table_units(table: Any, *, for_routing: bool = False) -> dict[str, str | None]:
     """Return the unit that each variable of a table of floods has now, None if it is not known.
 
-    One that was known before its values changed is given as `lost`.
+    With `for_routing` the slack is `DESIGN_SLACK`, and a unit that was known once is `LOST`, or
+    `LOST` times days.
     """
     attrs, columns = _attrs(table), _columns(table)
     units, sketch = dict(attrs.get("units") or {}), attrs.get(SKETCH, {})
+    slack = DESIGN_SLACK if for_routing else SLACK
     for name, known in sketch.get("quantiles", {}).items():
-        if name not in columns or units.get(name) != sketch["units"].get(name):
+        if (
+            name not in columns
+            or not (unit := units.get(name))
+            or unit != sketch["units"].get(name)
+        ):
             continue
         x = _finite(columns[name])
         if len(columns[name]) == sketch["rows"] and len(x) and known[_STEPS // 2]:
             factor = float(np.quantile(x, 0.5, method="lower")) / known[_STEPS // 2]
-            units[name] = after_scaling(units.get(name), factor, name)[0]
-        elif np.any((x < 0.8 * known[0]) | (x > 1.25 * known[-1])):
+            units[name] = after_scaling(unit, factor, name, slack)[0]
+        elif np.any((x < known[0] / slack) | (x > slack * known[-1])):
             units[name] = None
-        if units.get(name) is None and sketch["units"].get(name):
-            units[name] = lost
+        if for_routing and units[name] is None:
+            units[name] = LOST + "·days" * unit.endswith("·days")
     return units
 
 
@@ -155,28 +171,27 @@ def _years_left(years: Any, attrs: Mapping[Any, Any]) -> float:
 
 def _from_rows(table: Any, columns: Mapping[str, Any]) -> Rate | None:
     """Keep a table that has no rate, or has lost it, from passing as annual maxima."""
-    rows = len(next(iter(columns.values())))
-    if (years := row_dates.years(table, columns)) is not None:
-        if (count := len(set(years))) == rows:
-            return None
-        found = f"the table has {rows} events in {count} different years"
-        if "year" in map(str.lower, columns):
-            return Rate(math.nan, f"{found}, so they are not annual maxima; {_ASK}")
-    elif (span := row_dates.span(table, columns)) is None:
-        if rows <= (count := row_dates.span_in_years(columns) or rows) + 1:
-            return None
-        found = f"the table has {rows} events dated within {count} years"
-    elif span.rows <= span.days / 365.25 + 2.0:
+    rows, years = len(next(iter(columns.values()))), row_dates.years(table, columns)
+    count = row_dates.span_in_years(columns) if years is None else len(set(years))
+    if years is not None and count == rows:
         return None
-    else:
-        length = span.days / 365.25 * span.rows / (span.rows - 1)
-        return Rate(
-            span.rows / length,
-            f"the {rows:,} rows are dated within {length:.3g} years, so they count as "
-            f"{span.rows / length:.4g} independent events a year; rows that are days apart are "
-            "seldom independent, so cut events out first, or give events_per_year",
+    if "year" in map(str.lower, columns):
+        found = f"the table has {rows} events in {count} different years"
+        return Rate(math.nan, f"{found}, so they are not annual maxima; {_ASK}")
+    if (span := row_dates.span(table, columns)) is None:
+        found = f"the table has {rows} events in {count} years, but they count as annual maxima"
+        return (
+            Rate(1.0, f"{found}; if they are not, {_ASK}") if rows > (count or rows) + 1 else None
         )
-    return Rate(1.0, f"{found}, but they are taken as annual maxima; if they are not, {_ASK}")
+    if span.rows <= span.days / 365.25 + 2.0:
+        return None
+    length = span.days / 365.25 * span.rows / (span.rows - 1)
+    return Rate(
+        span.rows / length,
+        f"the {rows:,} rows are dated within {length:.3g} years, so they count as "
+        f"{span.rows / length:.4g} independent events a year; rows that are days apart are seldom "
+        "independent, so cut events out first, or give events_per_year",
+    )
 
 
 def rate_of(table: Any) -> Rate | None:

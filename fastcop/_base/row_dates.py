@@ -11,7 +11,7 @@ from fastcop._base.tables import row_labels
 _OF_DATES = re.compile(r"(?i)peak_(date|dt)|start|dates?|day|(date[ _]?)?time(stamp)?")
 _OF_YEARS = re.compile(r"(?i)((water|hydro\w*)[ _]?)?year|wy")
 # As dates, periods and the stamps of model calendars print themselves.
-_YEAR_FIRST = re.compile(r"(\d{4,6})[-/](0?[1-9]|1[0-2])[-/]([0-3]?\d)([ T]\d.*)?")
+_YEAR_FIRST = re.compile(r"(\d{4,6})[-/](0[1-9]|1[0-2]|[1-9](?=.))(?:[-/]([0-3]?\d)([ T]\d.*)?)?")
 _YEAR_LAST = re.compile(r"\d\d?[-/. ]+\w+[-/., ]+(\d{4})( \d.*)?")
 _MOST_READ = 2000
 
@@ -37,7 +37,7 @@ def day_numbers(values: Any) -> Any:
     for row, value in enumerate(array if array.dtype.kind in "OUT" else ()):
         if match := _YEAR_FIRST.fullmatch(str(value)):
             month = np.datetime64(12 * (int(match[1]) - 1970) + int(match[2]) - 1, "M")
-            numbers[row] = month.astype("datetime64[D]").astype(np.int64) + int(match[3]) - 1
+            numbers[row] = month.astype("datetime64[D]").astype(np.int64) + int(match[3] or 1) - 1
     return numbers
 
 
@@ -47,14 +47,23 @@ def _spread(values: Any) -> Any:
     return values.take(rows) if hasattr(values, "nunique") else np.asarray(values)[rows]
 
 
+def _stations(index: Any, level: int) -> int:
+    """Count the groups of an index's other levels, if they cover the same time as stations do."""
+    if index.nlevels == 1:
+        return 1
+    groups, times = index.droplevel(level).factorize()[0], index.get_level_values(level)
+    order = times.factorize(sort=True)[0]
+    largest = order[groups == np.bincount(groups[groups >= 0], minlength=1).argmax()]
+    return int(groups.max()) + 1 if len(largest) and 2 * np.ptp(largest) > np.ptp(order) else 1
+
+
 def _candidates(table: Any, columns: Mapping[str, Any]) -> Iterator[tuple[Any, int]]:
     """Yield what may date the rows, the likeliest first, and the stations that share it."""
     named = [name for name in columns if _OF_DATES.fullmatch(name)]
     yield from ((columns[name], 1) for name in named)
     index = row_labels(table)
     for level in range(0 if index is None else index.nlevels):
-        stations = index.droplevel(level).nunique() if index.nlevels > 1 else 1
-        yield index.get_level_values(level), stations
+        yield index.get_level_values(level), _stations(index, level)
     # Under any other name, text may be an identifier or a remark.
     typed = (c for c in columns.values() if getattr(getattr(c, "dtype", 0), "kind", "") == "M")
     yield from ((column, 1) for column in typed)
@@ -86,8 +95,9 @@ def span_in_years(columns: Mapping[str, Any]) -> int | None:
 
 
 def years(table: Any, columns: Mapping[str, Any]) -> Any:
-    """Return the year of each row, from a column or a plain index of years; or None."""
-    index = row_labels(table)
-    named = {str(getattr(index, "name", None)): index, **columns}
+    """Return the year of each row, from a column or the outermost index; or None."""
+    named = dict(columns)
+    if (index := row_labels(table)) is not None and _OF_YEARS.fullmatch(str(index.names[0])):
+        named.setdefault(index.names[0], index.get_level_values(0))
     found = sorted(filter(_OF_YEARS.fullmatch, named), key=lambda name: name.lower() != "year")
     return np.asarray(named[found[0]]) if found else None

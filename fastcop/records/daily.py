@@ -13,7 +13,6 @@ from fastcop.records.calendars import DAY, real_stamps
 from fastcop.records.options import count, option
 from fastcop.records.stamps import Stamps
 from fastcop.records.table import Remark, Table
-from fastcop.records.units import parse_unit
 
 
 def _steps(days: NDArray[np.datetime64]) -> NDArray[np.int64]:
@@ -241,7 +240,7 @@ def as_series(values: Any) -> Any:
     if len(getattr(values, "dims", ())) != 1 or not hasattr(values, "to_series"):
         return values
     series = values.to_series()
-    series.attrs = {"unit": parse_unit(str(values.attrs.get("units", "")))}
+    series.attrs = {}  # its unit survives arithmetic, and nothing here could check it
     return series if has_times(series.index) else values
 
 

@@ -68,7 +68,7 @@ class JointDistribution(Printable):
     _kernels: tuple[Any, ...]
     _signs: tuple[float, ...]
     _units: Mapping[str, str | None] = MappingProxyType({})
-    """Those of the table that it was fitted to. They are not saved, and == ignores them."""
+    """Those of the table that it was fitted to, for routing; == ignores them."""
 
     def __init__(
         self,
@@ -324,7 +324,7 @@ class JointDistribution(Printable):
         raise AttributeError("JointModel is immutable; construct a new one")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial(type(self), **self._arguments), ()
+        return functools.partial(type(self), **self._arguments), (), {"_units": dict(self._units)}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, JointDistribution) and self._identity == other._identity

@@ -44,6 +44,7 @@ class Recipe:
     n_jobs: int | None = None
     limits: Any = None
     units: Mapping[str, Any] = field(default_factory=dict)
+    routed_units: Mapping[str, Any] = field(default_factory=dict)
     peak_threshold: float | None = None
     trend: Mapping[str, Array] | None = None
 
@@ -53,15 +54,17 @@ class Recipe:
     def of_table(self, table: Any, trend: Any = None) -> Recipe:
         """Take note of the units and the threshold of a table of floods, and of its covariates."""
         threshold = getattr(table, "attrs", {}).get("peak_threshold")
-        units, followed = labels.table_units(table, labels.LOST), tying.trend_columns(table, trend)
-        return replace(self, units=units, peak_threshold=threshold, trend=followed)
+        units, followed = labels.table_units(table), tying.trend_columns(table, trend)
+        routed = labels.table_units(table, for_routing=True)
+        return replace(
+            self, units=units, routed_units=routed, peak_threshold=threshold, trend=followed
+        )
 
     def limits_of(self, data: Events) -> Any:
         """Return the `limits` of the model."""
         if isinstance(self.limits, str):
             checks.choice("limits, if no dict,", self.limits, ("auto",))
-            known = {k: None if unit == labels.LOST else unit for k, unit in self.units.items()}
-            return possible.observed(data.names, data.columns, known)
+            return possible.observed(data.names, data.columns, self.units)
         return self.limits
 
     def _wanted(self, data: Events) -> dict[str, Any]:
@@ -155,5 +158,7 @@ class Recipe:
             margin_selections={k: v for k, v in margins.items() if isinstance(v, Selection)},
             copula_selection=copula if isinstance(copula, Selection) else None,
         )
-        vars(joint.model)["_units"] = dict(self.units)
+        vars(joint.model)["_units"] = {
+            k: v for k, v in self.routed_units.items() if v and k in data.names
+        }
         return tying.with_own_fits(joint, own)

@@ -247,7 +247,8 @@ class Reservoir(Printable):
                 "route_many takes many floods"
             )
         if isinstance(inflow, pd.Series):
-            require_flow_unit(series_units.current(inflow)[0], self.units, "the inflow is")
+            unit = series_units.current(inflow, labels.DESIGN_SLACK)[0]
+            require_flow_unit(unit, self.units, "the inflow is")
         step, start = _step_of(inflow, step_hours), self._position(self._starts(start_stage, 1))
         rows = np.ascontiguousarray(flows)[None]
         routed = self._run(rows, 0, step, start, damped, keep=True)
@@ -384,7 +385,8 @@ class Reservoir(Printable):
         n_jobs : int, optional
         """
         known = (
-            labels.table_units(x, labels.LOST).get(getattr(x, "name", "")) for x in (peak, volume)
+            labels.table_units(x, for_routing=True).get(getattr(x, "name", ""))
+            for x in (peak, volume)
         )
         shapes = checked_shapes(shapes, self.units, *known)
         q, v = (np.atleast_1d(checks.floats("peak and volume", x)) for x in (peak, volume))

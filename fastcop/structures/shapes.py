@@ -84,15 +84,14 @@ class FloodShapes(Printable):
             The units of peak and volume, such as "m3/s" and "hm3".
         """
         m = checks.number("sharpness", sharpness, 0.5, 50.0, "[]")
-        units = _units_of(floods, volume_unit)
+        units = _units_of(floods, flow_unit, volume_unit)
         # The peak falls on a step, and the end where the flow is about a thousandth of it.
         end = 2.0
         for _ in range(50):
             end = 1.0 + np.log(end) + np.log(1000.0) / m
         r = np.arange(STEPS + 1) / np.floor(STEPS / end)
         shape = (r * np.exp(1.0 - r)) ** m
-        flow_unit, volume_unit = flow_unit or units[0], volume_unit or units[1]
-        return cls(shape[None], (f"gamma, m = {m:g}",), flow_unit, volume_unit, np.zeros(1))
+        return cls(shape[None], (f"gamma, m = {m:g}",), *units, np.zeros(1))
 
     @classmethod
     def observed(cls, flow: pd.Series, floods: pd.DataFrame) -> Self:
@@ -260,17 +259,14 @@ def checked_shapes(
             f"not be a {type(shapes).__name__}"
         )
     require_flow_unit(shapes.flow_unit, system, "the floods are")
-    known = {flow, volume}.isdisjoint((None, labels.LOST))
-    if known and not np.isclose(volume_in_flow_hours(flow, volume), shapes._hours(1.0, 1.0)):
-        raise DataError(
-            f"the volumes are in {volume}, but the shapes take another unit; make the shapes from "
-            "the same table of floods"
-        )
+    if shapes.volume_unit is None and volume is not None:  # a unit that the user stated stands
+        flow, volume = related_units(flow, volume)
+        return replace(shapes, flow_unit=flow, volume_unit=volume)
     return shapes
 
 
 def _units_of(
-    floods: pd.DataFrame | None, volume_unit: str | None = None
+    floods: pd.DataFrame | None, flow_unit: str | None = None, volume_unit: str | None = None
 ) -> tuple[str | None, str | None]:
     """Return the units of a table's peaks and volumes, which must count all the water."""
     attrs = getattr(floods, "attrs", {})
@@ -279,8 +275,8 @@ def _units_of(
             f"the volumes are {rule}, but a hydrograph carries all the flow; "
             f"cut the floods with {option('volume', 'total')}"
         )
-    units = labels.table_units(floods, labels.LOST)
-    return related_units(units.get("peak"), volume_unit or units.get("volume"))
+    units = labels.table_units(floods, for_routing=True)
+    return related_units(flow_unit or units.get("peak"), volume_unit or units.get("volume"))
 
 
 def _smooth(wave: Array, steps: int) -> Array:

@@ -37,13 +37,15 @@ def require_flow_unit(unit: str | None, system: str, what: str) -> None:
 
 
 def related_units(flow: str | None, volume: str | None) -> tuple[str | None, str | None]:
-    """Refuse a volume whose unit was lost while its peak kept one; `LOST` becomes None."""
-    if volume == LOST and flow != LOST:
+    """Refuse lost units, unless a volume in flow × days lost its unit together with its peak."""
+    if (flow, volume) == (LOST, f"{LOST}·days"):
+        return None, None
+    if LOST in f"{flow} {volume}":
         raise DataError(
-            "the volumes were rescaled since the floods were cut, so their unit is not known; "
-            "state it in .attrs['units'], or as the volume_unit of FloodShapes.standard"
+            "the peaks or volumes were rescaled since the floods were cut, so their units are not "
+            "known; state them in .attrs['units'], or give them to FloodShapes.standard"
         )
-    return None if flow == LOST else flow, None if volume == LOST else volume
+    return flow, volume
 
 
 def volume_in_flow_hours(flow_unit: str | None, volume_unit: str | None) -> float:
