@@ -8,7 +8,7 @@ import math
 
 from fastcop._kernels.runtime.jit import BLOCK, Doubles, allow_interrupt, inline, kernel
 from fastcop._kernels.runtime.memory import at, fill, stack
-from fastcop._kernels.special.arithmetic import accumulate, fma, load_tuple
+from fastcop._kernels.special.arithmetic import accumulate_product, fma, load_tuple
 
 TILE = 4
 TILE_COLUMNS = TILE * BLOCK
@@ -59,8 +59,8 @@ def combine(
 @inline
 def _add_multiples(totals: _Four, weight: float, values: _Four) -> _Four:
     (a, b, c, d), (w, x, y, z) = totals, values
-    a, b = accumulate(a, weight * w), accumulate(b, weight * x)
-    return a, b, accumulate(c, weight * y), accumulate(d, weight * z)
+    a, b = accumulate_product(a, weight, w), accumulate_product(b, weight, x)
+    return a, b, accumulate_product(c, weight, y), accumulate_product(d, weight, z)
 
 
 @inline
@@ -73,18 +73,18 @@ def _store(values: _Four, out: Doubles) -> None:
 def _dots(
     a: Doubles, a_rows: int, b: Doubles, b_rows: int, stride: int, length: int, out: Doubles
 ) -> None:
-    """Write the TILE x TILE products of some rows of a with some rows of b."""
-    a0, a1, a2, a3 = _rows(a, stride, a_rows)
+    """Write the products of up to TILE rows of a with up to TILE of b, as a TILE x TILE matrix."""
     b0, b1, b2, b3 = _rows(b, stride, b_rows)
-    first = second = third = fourth = (0.0, 0.0, 0.0, 0.0)
-    for i in range(length):
-        values = b0[i], b1[i], b2[i], b3[i]
-        first, second = _add_multiples(first, a0[i], values), _add_multiples(second, a1[i], values)
-        third, fourth = _add_multiples(third, a2[i], values), _add_multiples(fourth, a3[i], values)
-    _store(first, out)
-    _store(second, at(out, TILE))
-    _store(third, at(out, 2 * TILE))
-    _store(fourth, at(out, 3 * TILE))
+    # Two rows of a at a time: all sixteen sums would not fit in the registers of AVX2.
+    for r in range(0, min(TILE, a_rows), 2):
+        upper, lower = at(a, r * stride), at(a, min(r + 1, a_rows - 1) * stride)
+        first = second = (0.0, 0.0, 0.0, 0.0)
+        for i in range(length):
+            values = b0[i], b1[i], b2[i], b3[i]
+            first = _add_multiples(first, upper[i], values)
+            second = _add_multiples(second, lower[i], values)
+        _store(first, at(out, r * TILE))
+        _store(second, at(out, (r + 1) * TILE))
 
 
 @kernel
@@ -103,6 +103,16 @@ def add_products(a: Doubles, b: Doubles, stride: int, length: int, out: Doubles,
                             out[(j + r) * d + k + c] += dots[r * TILE + c]
 
 
+@inline
+def _substitute(corner: Doubles, d: int, sums: Doubles, row: Doubles, count: int) -> None:
+    """Solve for `count` entries of a row of the factor, given its tile on the diagonal."""
+    for c in range(count):
+        rest = row[c] - sums[c]
+        for m in range(c):
+            rest -= row[m] * corner[c * d + m]
+        row[c] = rest * (1.0 / corner[c * d + c])
+
+
 @kernel
 def cholesky_in_place(matrix: Doubles, d: int) -> float:
     """Turn the lower triangle into its Cholesky factor; return the least squared pivot.
@@ -113,25 +123,19 @@ def cholesky_in_place(matrix: Doubles, d: int) -> float:
     for j in range(0, d, TILE):
         if d > _PANEL:
             allow_interrupt()
-        for k in range(0, j + 1, TILE):
-            _dots(at(matrix, j * d), d - j, at(matrix, k * d), d - k, d, k, dots)
-            for c in range(TILE):
-                if k + c == d:
-                    break
-                known, first = at(matrix, (k + c) * d + k), 0
-                if j == k:
-                    rest = known[c] - dots[c * TILE + c]
-                    for m in range(c):
-                        rest -= known[m] * known[m]
-                    if not rest > 0.0:
-                        return 0.0
-                    known[c], least, first = math.sqrt(rest), min(least, rest), c + 1
-                inverse = 1.0 / known[c]
-                for r in range(TILE):
-                    if first <= r < d - j:
-                        row = at(matrix, (j + r) * d + k)
-                        rest = row[c] - dots[r * TILE + c]
-                        for m in range(c):
-                            rest -= row[m] * known[m]
-                        row[c] = rest * inverse
+        band, rows = at(matrix, j * d), min(TILE, d - j)
+        for k in range(0, j, TILE):
+            _dots(band, rows, at(matrix, k * d), TILE, d, k, dots)
+            for r in range(rows):
+                _substitute(at(matrix, k * d + k), d, at(dots, r * TILE), at(band, r * d + k), TILE)
+        _dots(band, rows, band, rows, d, j, dots)
+        for r in range(rows):
+            row, sums = at(band, r * d + j), at(dots, r * TILE)
+            _substitute(at(band, j), d, sums, row, r)
+            rest = row[r] - sums[r]
+            for m in range(r):
+                rest -= row[m] * row[m]
+            if not rest > 0.0:
+                return 0.0
+            row[r], least = math.sqrt(rest), min(least, rest)
     return least

@@ -47,6 +47,17 @@ def accumulate(typing: Any, total: Any, term: Any) -> Any:
 
 
 @intrinsic
+def accumulate_product(typing: Any, total: Any, a: Any, b: Any) -> Any:
+    """Do `accumulate` for a b, as one fused operation where the processor can."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        product = builder.fmul(values[1], values[2], flags=("contract",))
+        return builder.fadd(values[0], product, flags=("reassoc", "contract"))
+
+    return _F(_F, _F, _F), emit
+
+
+@intrinsic
 def select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
     """Choose between two doubles without a branch; compiles faster than ``if``."""
     return _F(types.boolean, _F, _F), lambda _, builder, __, values: builder.select(*values)
