@@ -1,8 +1,8 @@
 """Dear quantile functions at the price of the normal one, for drawing by inversion.
 
-A quantile is a smooth function of the normal score z of its probability. Two polynomials, one for
-each sign of z, match it to rounding error for all but one draw in a thousand. Those draws, and any
-shape that the polynomials cannot follow, get the exact function.
+A quantile is a smooth function of the normal score z of its probability. One polynomial, or for
+skewed shapes one for each sign of z, matches it to rounding error for all but one draw in a
+thousand. Those draws, and any shape that the polynomials cannot follow, get the exact function.
 """
 
 from fastcop._kernels.runtime.jit import BLOCK, Doubles, kernel, prototype
@@ -23,17 +23,34 @@ def call_quantiles(shape: float, sign: float, p: Doubles, w: Doubles, n: int) ->
 
 @kernel
 def _tabulate(exact: int, shape: float, sign: float, powers: Doubles) -> int:
-    """Fit the two polynomials, and say whether they are good enough."""
+    """Fit as few polynomials as are good enough, and return their number; 0 if two are not."""
     z, p, w = stack(_BOTH), stack(_BOTH), stack(_BOTH)
-    for k in range(TERMS):
-        z[k] = 0.5 * _REACH * (1.0 + NODES[k])
-        z[TERMS + k] = -z[k]
-    normal_cdfs(z, p, _BOTH)
-    call_quantiles(exact, shape, sign, p, w, _BOTH)
-    interpolate(w, powers)
-    interpolate(at(w, TERMS), at(powers, TERMS))
-    error = truncation_error(powers) + truncation_error(at(powers, TERMS))
-    return error < _TOLERANCE * abs(w[0] - w[TERMS])
+    for pieces in range(1 if shape > 1.0 else 2, 3):  # small shapes are too skewed for one
+        for k in range(TERMS):
+            z[k] = _REACH * (NODES[k] if pieces == 1 else 0.5 * (1.0 + NODES[k]))
+            z[TERMS + k] = -z[k]
+        normal_cdfs(z, p, pieces * TERMS)
+        call_quantiles(exact, shape, sign, p, w, pieces * TERMS)
+        error = 0.0
+        for first in range(0, pieces * TERMS, TERMS):
+            interpolate(at(w, first), at(powers, first))
+            error += truncation_error(at(powers, first))
+        if error < _TOLERANCE * abs(w[0] - w[TERMS - 1 if pieces == 1 else TERMS]):
+            return pieces
+    return 0
+
+
+@kernel
+def _evaluate(powers: Doubles, pieces: int, z: Doubles, w: Doubles, n: int) -> None:
+    first = load_tuple(powers, TERMS)
+    if pieces == 1:
+        for i in range(n):
+            w[i] = polynomial(z[i] * (1.0 / _REACH), first)
+        return
+    second = load_tuple(at(powers, TERMS), TERMS)
+    for i in range(n):
+        x = 2.0 / _REACH * abs(z[i]) - 1.0
+        w[i] = select(z[i] > 0.0, polynomial(x, first), polynomial(x, second))
 
 
 @kernel
@@ -42,18 +59,17 @@ def tabulated_quantiles(
 ) -> None:
     """Do as the kernel `exact` does, for probabilities inside (0, 1)."""
     powers, z = stack(_BOTH), stack(BLOCK)
-    if not _tabulate(exact, shape, sign, powers):
+    pieces = _tabulate(exact, shape, sign, powers)
+    if not pieces:
         call_quantiles(exact, shape, sign, p, w, n)
         return
-    above, below = load_tuple(powers, TERMS), load_tuple(at(powers, TERMS), TERMS)
     places, count = heap_longs(n), 0
     for start in range(0, n, BLOCK):
         m, far = min(BLOCK, n - start), 0
         normal_quantiles(at(p, start), z, m)
+        _evaluate(powers, pieces, z, at(w, start), m)
         for i in range(m):
-            x = 2.0 / _REACH * abs(z[i]) - 1.0
             far += abs(z[i]) > _REACH
-            w[start + i] = select(z[i] > 0.0, polynomial(x, above), polynomial(x, below))
         if far:
             for i in range(m):
                 if abs(z[i]) > _REACH:
