@@ -39,14 +39,19 @@ def single_threaded() -> Iterator[None]:
         _state.busy = was_busy
 
 
+def check_n_jobs(n_jobs: int | None) -> None:
+    """Refuse a bad `n_jobs`, without the microseconds that it takes to count the cores."""
+    if n_jobs is not None and (not hasattr(n_jobs, "__index__") or n_jobs == 0):
+        raise ValueError(f"n_jobs must be a non-zero integer or None, not {n_jobs!r}")
+
+
 def thread_count(n_jobs: int | None) -> int:
     """Turn `n_jobs` into a number of threads: None is all usable cores, -2 all but one.
 
     As in joblib, the `n_jobs` of `parallel_config` stands in for None, and its sequential backend
     overrules any.
     """
-    if n_jobs is not None and (not hasattr(n_jobs, "__index__") or n_jobs == 0):
-        raise ValueError(f"n_jobs must be a non-zero integer or None, not {n_jobs!r}")
+    check_n_jobs(n_jobs)
     if n_jobs == 1 or getattr(_state, "busy", False):
         return 1
     backend, configured = cores.joblib_config()
@@ -66,7 +71,7 @@ def within_n_jobs(function: Callable[_P, _T]) -> Callable[_P, _T]:
         n_jobs: Any = named.get("n_jobs")
         if n_jobs is None:
             return function(*arguments, **named)
-        thread_count(n_jobs)
+        check_n_jobs(n_jobs)
         token = _default_jobs.set(n_jobs)
         try:
             return function(*arguments, **named)
@@ -109,10 +114,10 @@ def map_ranges(
     edges vary between runs: a task's results must not depend on them. A `label` names the job
     in progress reports.
     """
-    threads = 1 if n <= grain and n_jobs is None else thread_count(n_jobs)
     if n <= grain:
+        check_n_jobs(n_jobs)
         return [task(0, n)] if n else []
-    threads = min(threads, -(-n // grain))
+    threads = min(thread_count(n_jobs), -(-n // grain))
     results: dict[int, _T] = {}
     lock = threading.Lock()
     taken = finished = 0

@@ -35,7 +35,7 @@ def pair_taus(columns: Array, n_jobs: int | None = None) -> Array:
     d, n = columns.shape
     taus = np.empty(d * (d - 1) // 2)
     if n * d <= _WORTH_THREADS:
-        pool.thread_count(n_jobs)
+        pool.check_n_jobs(n_jobs)
         concordance.taus(columns, d, n, taus)
         return taus
     order, rank = np.empty((2, d, n), dtype=np.int64)
