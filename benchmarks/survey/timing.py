@@ -6,7 +6,7 @@ import numpy as np
 
 _TURNS = 3
 _BATCH = 0.005  # seconds; shorter calls are repeated until they fill this
-_STEADY = 0.3  # a call that takes longer is timed once
+_STEADY = 1.0  # a call that takes longer is timed once
 
 
 def _seconds(work, repeats=1):
