@@ -3,7 +3,13 @@ import pytest
 from scipy import stats
 
 from fastcop._kernels.numerics.gamma_variates import log_gamma_variates
-from fastcop._kernels.numerics.philox import REPLICATE, philox, to_uniform, uniform_pairs
+from fastcop._kernels.numerics.philox import (
+    REPLICATE,
+    key_of_values,
+    philox,
+    to_uniform,
+    uniform_pairs,
+)
 from fastcop._kernels.numerics.seeds import sample_key
 from fastcop._kernels.runtime.jit import BLOCK, Longs, kernel
 
@@ -65,3 +71,14 @@ def test_a_seed_gives_the_key_that_numpy_gives_it():
     seeds += np.random.default_rng(0).integers(2**63, size=200).tolist()
     expected = [np.random.default_rng(seed).integers(-(2**63), 2**63) for seed in seeds]
     assert list(map(sample_key, seeds)) == expected
+
+
+@pytest.mark.parametrize("offset", [0.0, 1e9])
+def test_keys_from_values_give_uniforms_that_do_not_follow_the_values(offset):
+    samples = offset + np.sort(np.random.default_rng(0).pareto(1.0, (4000, 10)), axis=1)
+    keys, u, v = [key_of_values(x, 10) for x in samples], np.empty(4000), np.empty(1)
+    assert len(set(keys)) == len(keys)
+    for i, key in enumerate(keys):
+        uniform_pairs(key, 0, 0, u[i:], v, 1)
+    assert stats.kstest(u, "uniform").pvalue > 0.01
+    assert stats.spearmanr(u, samples[:, -1]).pvalue > 0.01

@@ -147,7 +147,9 @@ def test_the_bootstrap_spreads_as_the_formulas_say(regional):
     for name, error in fit.stderr.items():
         assert draws.params[name].std() == pytest.approx(error, rel=0.2), name
     np.testing.assert_allclose(np.sqrt(fit.cov.diagonal()), list(fit.stderr.values()))
-    resampled = fc.margins.return_levels(fit, [100], level=0.9, interval="studentized", rng=0)
+    resampled = fc.margins.return_levels(
+        fit, [100], level=0.9, interval="studentized", n_resamples=10_000, rng=0
+    )
     official = fit.return_levels([100])[["low", "high"]]
     np.testing.assert_allclose(resampled.table[["low", "high"]], official, rtol=0.12)
 
@@ -158,3 +160,24 @@ def test_plausible_curves_have_the_official_limits(folder, name):
     drawn = fc.margins.return_levels(fit, periods, level=0.9, n_resamples=20_000, rng=0).table
     ends = ["low", "high"]
     np.testing.assert_allclose(drawn[ends], fit.return_levels(periods)[ends], rtol=0.08)
+
+
+@pytest.mark.parametrize("factor", [1 + 1e-15, 0.0283168])
+@pytest.mark.parametrize(
+    "fitter",
+    [
+        lambda record: fc.bulletin17c(record, regional_skew=0.3, regional_mse=0.1),
+        lambda record: fc.margins.GEV.fit(record, method="ml"),
+    ],
+)
+def test_a_seed_keeps_its_interval_through_rounding_and_a_change_of_unit(fitter, factor):
+    def limits(scale):
+        record = fc.PeakRecord(range(60), PEAKS * scale).with_history(
+            -100, -1, threshold=4000 * scale, floods={-7: 5e3 * scale}
+        )
+        found = fc.margins.return_levels(
+            fitter(record), [100], interval="studentized", n_resamples=300, rng=0
+        )
+        return found.table[["low", "high"]].to_numpy() / scale
+
+    np.testing.assert_allclose(limits(factor), limits(1.0), rtol=1e-5)

@@ -4,10 +4,10 @@ import math
 
 from fastcop._kernels.bulletin17c import expected_moments as moments
 from fastcop._kernels.margins.sample import COUNTS, EXACT, HIGH, LOW, N_EXACT, N_INTERVALS
-from fastcop._kernels.numerics.philox import uniform_pair
+from fastcop._kernels.numerics.philox import key_of_values, uniform_pair
 from fastcop._kernels.runtime.jit import Doubles, Longs, inline, kernel
 from fastcop._kernels.runtime.memory import at, doubles_at, heap, release
-from fastcop._kernels.special.arithmetic import bits, from_bits
+from fastcop._kernels.special.arithmetic import from_bits
 
 REGIONAL_SKEW, REGIONAL_YEARS, FITTED_SKEW, REGIONAL_ERROR, RECORD_YEARS = range(5)
 """The settings, all of them the bits of doubles."""
@@ -27,9 +27,9 @@ def fit_censored(settings: Longs, sample: Longs, out: Doubles) -> int:
     """
     n, m = sample[N_EXACT], sample[N_INTERVALS]
     exact, x = doubles_at(sample[EXACT]), heap(n + m * moments.INTERVAL)
-    years, key = float(n), 0
+    years = float(n)
     for i in range(n):
-        x[i], key = _common_log(exact[i]), key * 0x5851F42D4C957F2D + bits(exact[i])
+        x[i] = _common_log(exact[i])
     for k in range(m):
         group = at(x, n + k * moments.INTERVAL)
         group[moments.LOW] = _common_log(doubles_at(sample[LOW])[k])
@@ -38,7 +38,7 @@ def fit_censored(settings: Longs, sample: Longs, out: Doubles) -> int:
         years += group[moments.YEARS]
     skew = from_bits(settings[REGIONAL_SKEW])
     if years == from_bits(settings[RECORD_YEARS]):
-        u, v = uniform_pair(key, 0, 0)
+        u, v = uniform_pair(key_of_values(exact, n), 0, 0)
         normal = math.sqrt(-2.0 * math.log(u)) * math.cos(2.0 * math.pi * v)
         skew = from_bits(settings[FITTED_SKEW]) + from_bits(settings[REGIONAL_ERROR]) * normal
     weight = from_bits(settings[REGIONAL_YEARS])

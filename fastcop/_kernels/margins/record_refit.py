@@ -26,7 +26,7 @@ from fastcop._kernels.margins.sample import (
     call_censored_fit,
     gather,
 )
-from fastcop._kernels.numerics.philox import REPLICATE, uniform_pair
+from fastcop._kernels.numerics.philox import REPLICATE, key_of_values, uniform_pair
 from fastcop._kernels.numerics.ranks import sort
 from fastcop._kernels.runtime.jit import Doubles, Longs, inline, kernel
 from fastcop._kernels.runtime.memory import (
@@ -41,7 +41,6 @@ from fastcop._kernels.runtime.memory import (
     stack,
     stack_longs,
 )
-from fastcop._kernels.special.arithmetic import bits
 
 # The code: DRIVER and IN_ORDER, these slots, a record for each year, and the fitter's settings.
 FITTER, CDF, QUANTILE, N_YEARS, N_SUPPLIED, N_COLUMNS, N_ESTIMATES, REFERENCE = range(
@@ -128,9 +127,7 @@ def _refit(
 @kernel
 def refit_record(code: Longs, x: Doubles, n: int, out: Doubles) -> int:
     """Serve as `call_refit`. The years that x does not supply are drawn with x as their seed."""
-    key, estimates = 0, heap(code[N_ESTIMATES])
-    for i in range(n):
-        key = key * 0x5851F42D4C957F2D + bits(x[i])
+    key, estimates = key_of_values(x, n), heap(code[N_ESTIMATES])
     status = _refit(code, x, min(n, code[N_SUPPLIED]), False, key, 0, estimates)
     out[FAMILY] = 0.0
     copy(estimates, at(out, THETA), N_THETA)

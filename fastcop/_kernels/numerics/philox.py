@@ -5,9 +5,11 @@ or machine asks for it. A stream is ``replicate * REPLICATE + draw``: a sampler 
 `stream` may use ``stream + draw`` for any draw below 2^31.
 """
 
+import math
+
 from fastcop._kernels.runtime.jit import BLOCK, Doubles, inline, kernel
 from fastcop._kernels.runtime.memory import at
-from fastcop._kernels.special.arithmetic import from_bits, shift_right
+from fastcop._kernels.special.arithmetic import bits, from_bits, maximum, minimum, shift_right
 
 REPLICATE = 1 << 32
 SPARE = 1 << 31
@@ -54,6 +56,21 @@ def uniform_pair(key: int, stream: int, row: int) -> tuple[float, float]:
     """Return the two uniforms at one address."""
     a, b = philox(key, stream, row)
     return to_uniform(a), to_uniform(b)
+
+
+@kernel
+def key_of_values(x: Doubles, n: int) -> int:
+    """Make a key from some draws that survives rounding errors and a change of their unit.
+
+    It uses three digits of each draw's place between the least and the largest.
+    """
+    least, most, key = math.inf, -math.inf, 0
+    for i in range(n):
+        least, most = minimum(least, x[i]), maximum(most, x[i])
+    for i in range(n):
+        place = (x[i] - least) / (most - least) if x[i] > least else 0.0
+        key = key * 0x5851F42D4C957F2D + shift_right(bits(place) + (1 << 41), 42)
+    return key
 
 
 @kernel
