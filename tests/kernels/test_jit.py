@@ -10,14 +10,16 @@ import pytest
 
 from fastcop._kernels.copulas.families import clayton, frank, gumbel
 from fastcop._kernels.numerics import philox
-from fastcop._kernels.special import normal, student_t, vmath
+from fastcop._kernels.special import folded, normal, student_t, vmath
 from tests.kernels.processes import PACKAGE, POSIX, python
 
 
 @pytest.mark.parametrize(
     ("kernel", "loops"),
     [
-        (vmath.exps, 1),
+        (vmath.exp_in_place, 2),
+        (vmath.log_in_place, 2),
+        (folded.minus_logs, 2),
         (normal.normal_cdfs, 1),
         (normal.normal_quantiles, 2),
         (normal.normal_pairs, 2),
@@ -45,9 +47,9 @@ SMALL_JOB = """
 import numpy as np
 from fastcop._kernels.runtime import jit
 from fastcop._kernels.special import vmath
-out = np.empty(1)
-vmath.exps(np.ones(1), out, 1)
-print(jit.compiled.count(vmath.exps.symbol), round(out[0], 4))
+out = np.ones(1)
+vmath.exp_in_place(out, 1)
+print(jit.compiled.count(vmath.exp_in_place.symbol), round(out[0], 4))
 """
 
 
@@ -62,7 +64,7 @@ def test_the_cache_notices_an_edited_callee_and_survives_damage(checkout):
         return python(SMALL_JOB, checkout, NUMBA_CACHE_DIR=str(checkout / "cache"))
 
     assert [run(), run()] == ["1 2.7183", "0 2.7183"]
-    (entry,) = checkout.glob("cache/*/*exps*.kernel")
+    (entry,) = checkout.glob("cache/*/*exp_in_place*.kernel")
     entry.write_bytes(entry.read_bytes()[:-9])
     assert run() == "1 2.7183"
     with (checkout / "fastcop/_kernels/special/coefficients.py").open("a") as file:

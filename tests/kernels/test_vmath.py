@@ -100,3 +100,33 @@ def test_draws_become_uniforms_with_absolute_accuracy():
     z = np.linspace(-8, 8, 5001)
     got = folded.unfold(run(normal.normal_draws_to_uniforms, z))
     np.testing.assert_allclose(got, special.ndtr(z), atol=6e-16, rtol=0)
+
+
+EDGES = [0.0, 5e-324, 2.0**-1022, 1e-300, 1 - 2.0**-53, 1.0, 700.0, 708.0, 2.0**60, 1e308, math.inf]
+AROUND_EDGES = np.concatenate([EDGES, np.nextafter(EDGES, -1), np.nextafter(EDGES, math.inf)])
+
+
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
+def test_the_short_cut_for_usual_values_changes_no_bit(name):
+    x = np.concatenate([WIDE, POSITIVE, AROUND_EDGES, -AROUND_EDGES, [math.nan]])
+    expected, together, alone = run(LOOPS[name], x), x.copy(), x.copy()
+    in_place = getattr(vmath, f"{name}_in_place")
+    in_place(together, len(x))
+    for i in range(len(x)):
+        in_place(alone[i:], 1)
+    for found in (together, alone):
+        np.testing.assert_array_equal(found, expected)
+        assert (np.signbit(found) == np.signbit(expected))[expected == 0].all()
+
+
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_minus_logs_do_not_depend_on_their_neighbours(sign):
+    s = np.concatenate([SMALL, np.linspace(0, 1, 101), AROUND_EDGES[abs(AROUND_EDGES) <= 1]])
+    s = np.append(s, -s)
+    together, alone = np.empty((2, len(s)))
+    assert folded.minus_logs(sign, s, together, len(s))
+    ends = [folded.minus_logs(sign, s[i:], alone[i:], 1) for i in range(len(s))]
+    assert ends == list((abs(s) < 1e-300) | (abs(s) == 1))
+    for found in (together, alone):
+        np.testing.assert_array_equal(found, -run(LOOPS["log_lower"], sign * s))
+        assert not np.signbit(found).any()

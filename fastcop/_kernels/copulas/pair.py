@@ -23,8 +23,7 @@ from fastcop._kernels.runtime.jit import (
 )
 from fastcop._kernels.runtime.memory import at, copy, doubles_at, fill, location, stack, stack_longs
 from fastcop._kernels.special.arithmetic import from_bits, maximum, minimum, select
-from fastcop._kernels.special.folded import log_lower, lower, upper
-from fastcop._kernels.special.vmath import log_sum_usual
+from fastcop._kernels.special.folded import lower, minus_logs, upper
 
 SCORES, DENSITY, H, HINV, H_SWAPPED, HINV_SWAPPED, CDF, SF, CDF_ERROR = range(HEADER, HEADER + 9)
 PAIR_HEADER = HEADER + 9
@@ -62,15 +61,9 @@ def plain_scores(u: Doubles, out: Doubles, n: int) -> None:
 @kernel
 def exponential_scores(u: Doubles, out: Doubles, n: int) -> None:
     """Write -log u, with finite stand-ins at the ends from which the limits follow."""
-    ends = 0
-    for i in range(n):
-        ends += not (abs(u[i]) >= _EDGE) & (abs(u[i]) < 1.0)
-    if ends:
+    if minus_logs(1.0, u, out, n):
         for i in range(n):
-            out[i] = minimum(maximum(-log_lower(u[i]), _EDGE), 1e30)
-    else:
-        for i in range(n):
-            out[i] = -log_sum_usual(select(u[i] < 0.0, 1.0, 0.0), u[i])
+            out[i] = minimum(maximum(out[i], _EDGE), 1e30)
 
 
 @dataclass(frozen=True)

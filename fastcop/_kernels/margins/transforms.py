@@ -4,7 +4,12 @@ import math
 
 from fastcop._kernels.runtime.jit import Doubles, inline, kernel
 from fastcop._kernels.special.arithmetic import maximum
-from fastcop._kernels.special.vmath import exp, expm1, log, log1p
+from fastcop._kernels.special.vmath import (
+    exp_in_place,
+    expm1_in_place,
+    log1p_in_place,
+    log_in_place,
+)
 
 _FLAT = 1e-100
 
@@ -20,14 +25,17 @@ def rescale(x: Doubles, offset: float, factor: float, n: int) -> None:
 def to_logs(lower: float, scale: float, x: Doubles, out: Doubles, n: int) -> None:
     """Write ln((x - lower) / scale), which is minus infinity from the bound down."""
     for i in range(n):
-        out[i] = log(maximum(x[i] - lower, 0.0) / scale)
+        out[i] = maximum(x[i] - lower, 0.0) / scale
+    log_in_place(out, n)
 
 
 @kernel
 def from_logs(lower: float, scale: float, power: float, w: Doubles, n: int) -> None:
     """Replace w by lower + scale exp(power w)."""
-    for i in range(n):
-        w[i] = lower + scale * exp(power * w[i])
+    if power != 1.0:
+        rescale(w, 0.0, power, n)
+    exp_in_place(w, n)
+    rescale(w, lower, scale, n)
 
 
 @kernel
@@ -39,7 +47,10 @@ def to_reduced(loc: float, scale: float, xi: float, x: Doubles, out: Doubles, n:
     else:
         factor, inverse = xi / scale, 1.0 / xi
         for i in range(n):
-            out[i] = log1p(maximum(factor * (x[i] - loc), -1.0)) * inverse
+            out[i] = maximum(factor * (x[i] - loc), -1.0)
+        log1p_in_place(out, n)
+        for i in range(n):
+            out[i] *= inverse
 
 
 @kernel
@@ -49,8 +60,10 @@ def from_reduced(loc: float, scale: float, xi: float, y: Doubles, n: int) -> Non
         rescale(y, loc, scale, n)
     else:
         inverse = 1.0 / xi
+        rescale(y, 0.0, xi, n)
+        expm1_in_place(y, n)
         for i in range(n):
-            y[i] = loc + scale * (expm1(xi * y[i]) * inverse)
+            y[i] = loc + scale * (y[i] * inverse)
 
 
 @inline

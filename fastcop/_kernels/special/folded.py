@@ -11,9 +11,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastcop._kernels.runtime.jit import inline
+from fastcop._kernels.runtime.jit import Doubles, inline, kernel
 from fastcop._kernels.special.arithmetic import bits, maximum, minimum, select
-from fastcop._kernels.special.vmath import LN2, exp, exp_and_expm1, log, log_shifted
+from fastcop._kernels.special.vmath import LN2, exp, exp_and_expm1, log, log_shifted, log_sum_usual
 
 
 @inline
@@ -38,6 +38,21 @@ def fold(p: float, q: float) -> float:
 def log_lower(s: float) -> float:
     """Return log(p); log_lower(-s) is log(1 - p)."""
     return log_shifted(s, bits(s) < 0)
+
+
+@kernel
+def minus_logs(sign: float, s: Doubles, out: Doubles, n: int) -> int:
+    """Write -log(p), or -log(1 - p) if `sign` is -1; say if a p is within 1e-300 of 0 or 1."""
+    ends = 0
+    for i in range(n):
+        ends += not (abs(s[i]) >= 1e-300) & (abs(s[i]) < 1.0)
+    if ends:
+        for i in range(n):
+            out[i] = abs(log_lower(sign * s[i]))
+    else:
+        for i in range(n):
+            out[i] = -log_sum_usual(select(sign * s[i] < 0.0, 1.0, 0.0), sign * s[i])
+    return ends > 0
 
 
 @inline

@@ -8,6 +8,7 @@ range. `math.sqrt`, `math.copysign` and `abs` vectorise as they are.
 import math
 
 from fastcop._kernels.runtime.jit import Doubles, inline, kernel
+from fastcop._kernels.runtime.memory import copy
 from fastcop._kernels.special import coefficients
 from fastcop._kernels.special.arithmetic import (
     accumulate,
@@ -26,6 +27,7 @@ TINY = 2.0**-1022
 _LN2_HIGH = float.fromhex("0x1.62e42fee00000p-1")  # short, so that k * _LN2_HIGH is exact
 _LN2_LOW = float.fromhex("0x1.a39ef35793c76p-33")
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_USUAL_EXPONENT = 700.0
 _ONE = 0x3FF << 52
 _SQRT_HALF = 0x3FE6A09E667F3BCD
 
@@ -184,21 +186,67 @@ def dot(x: Doubles, y: Doubles, n: int) -> float:
 
 
 @kernel
-def exps(x: Doubles, out: Doubles, n: int) -> None:
-    """Write e^x for n values; calling this compiles faster than pasting `exp`."""
+def _all_within(x: Doubles, low: float, high: float, n: int) -> int:
+    """Say whether low <= x < high throughout, so that a `_usual` twin gives the same bits."""
+    outside = 0
     for i in range(n):
-        out[i] = exp(x[i])
+        outside += not (x[i] >= low) & (x[i] < high)
+    return outside == 0
+
+
+@kernel
+def exp_in_place(x: Doubles, n: int) -> None:
+    """Replace n values by e^x; calling such a kernel compiles faster than pasting its formula."""
+    if _all_within(x, -_USUAL_EXPONENT, _USUAL_EXPONENT, n):
+        for i in range(n):
+            x[i] = exp_usual(x[i])
+    else:
+        for i in range(n):
+            x[i] = exp(x[i])
+
+
+@kernel
+def expm1_in_place(x: Doubles, n: int) -> None:
+    """Replace n values by e^x - 1."""
+    if _all_within(x, -_USUAL_EXPONENT, _USUAL_EXPONENT, n):
+        for i in range(n):
+            x[i] = math.copysign(expm1_usual(x[i]), x[i])
+    else:
+        for i in range(n):
+            x[i] = expm1(x[i])
+
+
+@kernel
+def log_in_place(x: Doubles, n: int) -> None:
+    """Replace n values by log x."""
+    if _all_within(x, TINY, math.inf, n):
+        for i in range(n):
+            x[i] = log_usual(x[i])
+    else:
+        for i in range(n):
+            x[i] = log(x[i])
+
+
+@kernel
+def log1p_in_place(x: Doubles, n: int) -> None:
+    """Replace n values by log(1 + x)."""
+    if _all_within(x, 2.0**-53 - 1.0, 2.0**60, n):
+        for i in range(n):
+            x[i] = math.copysign(log_sum_usual(1.0, x[i]), x[i])
+    else:
+        for i in range(n):
+            x[i] = log1p(x[i])
+
+
+@kernel
+def exps(x: Doubles, out: Doubles, n: int) -> None:
+    """Write e^x for n values."""
+    copy(x, out, n)
+    exp_in_place(out, n)
 
 
 @kernel
 def logs(x: Doubles, out: Doubles, n: int) -> None:
-    """Write log x for n values; calling this compiles faster than pasting `log`."""
-    unusual = 0
-    for i in range(n):
-        unusual += not (x[i] >= TINY) & (x[i] < math.inf)
-    if unusual:
-        for i in range(n):
-            out[i] = log(x[i])
-    else:
-        for i in range(n):
-            out[i] = log_usual(x[i])
+    """Write log x for n values."""
+    copy(x, out, n)
+    log_in_place(out, n)

@@ -7,7 +7,7 @@ from fastcop._kernels.margins.sample_moments import lmoments, moments
 from fastcop._kernels.margins.transforms import rescale, to_reduced
 from fastcop._kernels.runtime.jit import Doubles, kernel
 from fastcop._kernels.special.arithmetic import maximum, select
-from fastcop._kernels.special.folded import from_log, log_lower
+from fastcop._kernels.special.folded import from_log, minus_logs
 from fastcop._kernels.special.vmath import total
 
 _SCALE, _LOWER = range(2)
@@ -23,8 +23,7 @@ def standard_cdf(y: Doubles, n: int) -> None:
 @kernel
 def standard_ppf(p: Doubles, y: Doubles, n: int) -> None:
     """Write the reduced values of folded probabilities."""
-    for i in range(n):
-        y[i] = abs(log_lower(-p[i]))
+    minus_logs(-1.0, p, y, n)
 
 
 @kernel

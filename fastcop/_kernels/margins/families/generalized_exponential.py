@@ -16,7 +16,7 @@ from fastcop._kernels.runtime.memory import (
     stack_longs,
 )
 from fastcop._kernels.special.arithmetic import maximum, select
-from fastcop._kernels.special.folded import from_log, log_lower
+from fastcop._kernels.special.folded import from_log, minus_logs
 from fastcop._kernels.special.gamma_functions import EULER, digamma_gap, trigamma_gap
 from fastcop._kernels.special.vmath import log1mexp, total
 
@@ -46,10 +46,9 @@ def cdf(theta: Doubles, x: Doubles, out: Doubles, n: int) -> None:
 def ppf(theta: Doubles, p: Doubles, out: Doubles, n: int) -> None:
     """Write the quantiles of folded probabilities."""
     shape, scale, bound = theta[_SHAPE], theta[_SCALE], theta[_LOWER]
+    minus_logs(1.0, p, out, n)
     for i in range(n):
-        out[i] = -abs(log_lower(p[i])) / shape
-    for i in range(n):
-        out[i] = bound - scale * log1mexp(out[i])
+        out[i] = bound - scale * log1mexp(-out[i] / shape)
 
 
 @kernel

@@ -8,27 +8,26 @@ from fastcop._kernels.margins.sample_moments import lmoments, moments
 from fastcop._kernels.margins.transforms import rescale, to_reduced
 from fastcop._kernels.runtime.jit import Doubles, kernel
 from fastcop._kernels.special.arithmetic import accumulate, minimum, select
-from fastcop._kernels.special.folded import from_log, log_lower
+from fastcop._kernels.special.folded import from_log, minus_logs
 from fastcop._kernels.special.gamma_functions import EULER
-from fastcop._kernels.special.vmath import LN2, exp, log
+from fastcop._kernels.special.vmath import LN2, exp, exp_in_place, log_in_place
 
 
 @kernel
 def standard_cdf(y: Doubles, n: int) -> None:
     """Replace reduced values by their folded probabilities."""
+    rescale(y, 0.0, -1.0, n)
+    exp_in_place(y, n)
     for i in range(n):
-        y[i] = -exp(-y[i])
-    for i in range(n):
-        y[i] = from_log(y[i])
+        y[i] = from_log(-y[i])
 
 
 @kernel
 def standard_ppf(sign: float, p: Doubles, y: Doubles, n: int) -> None:
     """Write the reduced values of folded probabilities, reflected first if `sign` is -1."""
-    for i in range(n):
-        y[i] = abs(log_lower(sign * p[i]))
-    for i in range(n):
-        y[i] = -log(y[i])
+    minus_logs(sign, p, y, n)
+    log_in_place(y, n)
+    rescale(y, 0.0, -1.0, n)
 
 
 @kernel
